@@ -1,10 +1,10 @@
 import fs from "node:fs";
 import { dirname } from "node:path";
 import { hasCode } from "../errors.ts";
-import type { Status, System } from "./system.ts";
+import type { System } from "./system.ts";
 import { normalize } from "./system_error.ts";
 
-function wasInterrupted(error: unknown): boolean {
+export function wasInterrupted(error: unknown): boolean {
   // Deno gives an interrupted call a name but no code.
   return hasCode(error, "EINTR") || (error as Error).name === "Interrupted";
 }
@@ -45,24 +45,6 @@ export function unless<T>(codes: string[], fallback: T, run: () => T): T {
     if (hasCode(error, ...codes)) return fallback;
     throw error;
   }
-}
-
-export function toStatus(stats: fs.BigIntStats): Status {
-  const mode = Number(stats.mode);
-  const type = mode & fs.constants.S_IFMT;
-  return {
-    id: `${stats.dev}:${stats.ino}`,
-    kind: type === fs.constants.S_IFREG
-      ? "file"
-      : type === fs.constants.S_IFDIR
-      ? "directory"
-      : "other",
-    size: Number(stats.size),
-    mode: mode & 0o7777,
-    uid: Number(stats.uid),
-    gid: Number(stats.gid),
-    modified: stats.mtimeNs,
-  };
 }
 
 /** The calls on names that `node:fs` makes well on every platform. */

@@ -38,6 +38,22 @@ export class Disk {
     );
   }
 
+  /**
+   * An overlay that starts with `files`. It marks their layer in the top bit of
+   * their inode numbers, which are otherwise small and consecutive.
+   */
+  static overlay(files: Record<string, string>) {
+    return new Disk((disk) => {
+      using lower = Disk.tmpfs();
+      using upper = Disk.tmpfs();
+      for (const name in files) lower.file(name, files[name]);
+      const [data, work] = [upper.file("data"), upper.file("work")];
+      for (const directory of [data, work]) fs.mkdirSync(directory);
+      const layers = `lowerdir=${lower.root},upperdir=${data},workdir=${work}`;
+      disk.#mount("-t", "overlay", "-o", `${layers},xino=on`, "overlay");
+    });
+  }
+
   private constructor(prepare: (disk: Disk) => void) {
     try {
       fs.mkdirSync(this.root);

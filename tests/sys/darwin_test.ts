@@ -50,13 +50,14 @@ function flock(start: bigint, length: bigint, type: number, pid = 0) {
 }
 
 describe("macOS, through a fake C library", () => {
-  it("binds no variadic function, and the fstat with 64-bit inodes", () => {
+  it("binds no variadic function, and the stat calls with 64-bit inodes", () => {
     const common = "__error __fcntl fsync pread pwrite renamex_np write";
-    const fstats = [["arm64", "fstat"], ["x64", "fstat$INODE64"]] as const;
-    for (const [arch, fstat] of fstats) {
+    for (
+      const [arch, suffix] of [["arm64", ""], ["x64", "$INODE64"]] as const
+    ) {
       assertEquals(
         [...new Set(fakeMac(undefined, arch).loaded)].sort(),
-        [...common.split(" "), fstat].sort(),
+        [...common.split(" "), `fstat${suffix}`, `stat${suffix}`].sort(),
       );
     }
   });

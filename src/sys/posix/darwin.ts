@@ -38,11 +38,15 @@ export function createDarwin(ffi: Ffi, arch: "x64" | "arm64"): System {
     fsync: { parameters: ["i32"], result: "i32" },
     renamex_np: { parameters: ["buffer", "buffer", "u32"], result: "i32" },
   });
-  // On x64 the plain name is the old call, with 32-bit inode numbers.
-  const fstatSymbol = arch === "x64" ? "fstat$INODE64" : "fstat";
+  // On x64 the plain names are the old calls, with 32-bit inode numbers.
+  const suffix = arch === "x64" ? "$INODE64" : "";
+  const fstatSymbol = `fstat${suffix}`, statSymbol = `stat${suffix}`;
   const fstat = libc.load({
     [fstatSymbol]: { parameters: ["i32", "buffer"], result: "i32" },
   })[fstatSymbol];
+  const stat = libc.load({
+    [statSymbol]: { parameters: ["buffer", "buffer"], result: "i32" },
+  })[statSymbol];
   const unused = new Uint8Array(1);
   let helper: HelperThread | undefined;
 
@@ -78,6 +82,7 @@ export function createDarwin(ffi: Ffi, arch: "x64" | "arm64"): System {
     sync,
     syncAsync,
     fstat,
+    stat,
     renameExclusive: (from, to) =>
       c.renamex_np(cString(from), cString(to), RENAME_EXCL),
   });

@@ -89,6 +89,12 @@ export function createLinux(ffi: Ffi, arch: "x64" | "arm64"): System {
   const { syscall: fstat } = libc.load({
     syscall: { parameters: ["i64", "i64", "buffer"], result: "i32" },
   });
+  const { syscall: fstatat } = libc.load({
+    syscall: {
+      parameters: ["i64", "i64", "buffer", "buffer", "i64"],
+      result: "i32",
+    },
+  });
   const { syscall: renameat2 } = libc.load({
     syscall: {
       parameters: ["i64", "i64", "buffer", "i64", "buffer", "i64"],
@@ -100,6 +106,8 @@ export function createLinux(ffi: Ffi, arch: "x64" | "arm64"): System {
   return {
     ...createPosix(libc, {
       fstat: (fd, into) => fstat(numbers.fstat, fd, into),
+      stat: (path, into) =>
+        fstatat(numbers.newfstatat, AT_FDCWD, path, into, 0),
       renameExclusive: (from, to) =>
         renameat2(
           numbers.renameat2,

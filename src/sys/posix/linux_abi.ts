@@ -26,6 +26,7 @@ export const AT_FDCWD = -100;
 /** The calls that older glibc or musl have no function for. */
 export interface SyscallNumbers {
   readonly fstat: number;
+  readonly newfstatat: number;
   readonly gettid: number;
   readonly tgkill: number;
   readonly renameat2: number;
@@ -33,8 +34,22 @@ export interface SyscallNumbers {
 }
 
 export const SYSCALLS: Record<"x64" | "arm64", SyscallNumbers> = {
-  x64: { fstat: 5, gettid: 186, tgkill: 234, renameat2: 316, preadv2: 327 },
-  arm64: { fstat: 80, gettid: 178, tgkill: 131, renameat2: 276, preadv2: 286 },
+  x64: {
+    fstat: 5,
+    newfstatat: 262,
+    gettid: 186,
+    tgkill: 234,
+    renameat2: 316,
+    preadv2: 327,
+  },
+  arm64: {
+    fstat: 80,
+    newfstatat: 79,
+    gettid: 178,
+    tgkill: 131,
+    renameat2: 276,
+    preadv2: 286,
+  },
 };
 
 /** The name through which an open file can be opened or linked again. */

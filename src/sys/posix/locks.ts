@@ -1,17 +1,15 @@
 import { createHash } from "node:crypto";
-import fs from "node:fs";
 import { constants } from "node:os";
-import { basename, dirname } from "node:path";
+import { basename } from "node:path";
 import { cannot, UnsupportedError } from "../../errors.ts";
 import { quietly } from "../../failures.ts";
 import type { LockMode, Range } from "../../range.ts";
-import { call } from "../node_calls.ts";
 import type { Area, Descriptor, KernelLock, System } from "../system.ts";
 import { systemError } from "../system_error.ts";
+import { close, openDirectory } from "./descriptors.ts";
 import { Flock } from "./flock.ts";
 import { errnoName, type Libc } from "./libc.ts";
 
-type Lockable = Pick<Descriptor, "fd" | "path">;
 type LockCalls = "lock" | "unlock" | "findLock" | "upgradesLocks" | "reserve";
 
 /** `EINVAL` is how a kernel without OFD locks refuses the command. */
@@ -55,7 +53,7 @@ export function lockCalls(libc: Libc): Pick<System, LockCalls> {
   }
 
   function lock(
-    file: Lockable,
+    file: Descriptor,
     area: Area,
     range: Range,
     mode: LockMode,
@@ -68,7 +66,7 @@ export function lockCalls(libc: Libc): Pick<System, LockCalls> {
   }
 
   function unlock(
-    file: Lockable,
+    file: Descriptor,
     area: Area,
     range: Range,
     to: "shared" | null,
@@ -78,7 +76,7 @@ export function lockCalls(libc: Libc): Pick<System, LockCalls> {
   }
 
   function findLock(
-    file: Lockable,
+    file: Descriptor,
     area: Area,
     range: Range,
     mode: LockMode,
@@ -93,14 +91,13 @@ export function lockCalls(libc: Libc): Pick<System, LockCalls> {
    * A directory opens only for reading, and so takes only shared locks. Whoever
    * takes one and then finds no other is alone all the same.
    */
-  const reserve: System["reserve"] = ({ path, absolute }) => {
-    const byte = byteOfName(basename(absolute));
-    const fd = call("open", path, () => fs.openSync(dirname(absolute), "r"));
-    const directory = { fd, path };
+  const reserve: System["reserve"] = (place) => {
+    const byte = byteOfName(basename(place.absolute));
+    const directory = openDirectory(place);
     const release = (): void => {
       // A child between fork and exec would keep the lock past the close.
       quietly(() => unlock(directory, "data", byte, null));
-      quietly(() => fs.closeSync(fd));
+      quietly(() => close(directory));
     };
     let alone = false;
     try {

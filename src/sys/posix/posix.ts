@@ -1,17 +1,17 @@
 import fs from "node:fs";
-import { dirname } from "node:path";
-import { cannot, hasCode, UnsupportedError } from "../../errors.ts";
+import { hasCode } from "../../errors.ts";
 import { quietly } from "../../failures.ts";
-import { call, callAsync, nameCalls, toStatus, unless } from "../node_calls.ts";
-import type { Descriptor, OpenRequest, Place, System } from "../system.ts";
+import { call, callAsync, nameCalls, unless } from "../node_calls.ts";
+import type { Descriptor, Place, System } from "../system.ts";
+import { close, openDirectory, openFile } from "./descriptors.ts";
 import { ioCalls } from "./io.ts";
 import type { Libc } from "./libc.ts";
 import { lockCalls } from "./locks.ts";
+import { checkReal, type StatFunctions, statusCalls } from "./status.ts";
 
 /** What each POSIX platform does in its own way. */
-export interface PosixParts extends Pick<System, "sync" | "syncAsync"> {
-  /** The C `fstat`. Every supported platform puts `st_ino` at offset 8. */
-  fstat(fd: number, into: Uint8Array): number;
+export interface PosixParts
+  extends StatFunctions, Pick<System, "sync" | "syncAsync"> {
   /** The platform's own rename that never replaces. */
   renameExclusive(from: string, to: string): number;
 }
@@ -28,30 +28,6 @@ const CANNOT_SYNC_DIRECTORY = [
 ];
 const NO_EXCLUSIVE_RENAME = ["EINVAL", "ENOSYS", "ENOTSUP", "EOPNOTSUPP"];
 
-function flagsOf({ read, write, append, create }: OpenRequest): number {
-  const { constants: c } = fs;
-  // Without O_NONBLOCK, opening a FIFO would wait for its other end.
-  return c.O_NONBLOCK | c.O_NOCTTY |
-    (write ? read ? c.O_RDWR : c.O_WRONLY : c.O_RDONLY) |
-    (append ? c.O_APPEND : 0) |
-    (create === "never" ? 0 : c.O_CREAT) |
-    (create === "new" ? c.O_EXCL : 0);
-}
-
-function openDirectory({ path, absolute }: Place): Descriptor {
-  const fd = call("open", path, () => fs.openSync(dirname(absolute), "r"));
-  return { fd, path, read: true, write: false, append: false };
-}
-
-function close({ fd, path }: Descriptor): void {
-  // Never retried: the descriptor is gone even if the call was interrupted.
-  call(
-    "close",
-    path,
-    () => unless(["EINTR"], undefined, () => fs.closeSync(fd)),
-  );
-}
-
 function remove({ path, absolute }: Place): void {
   call("unlink", path, () => fs.unlinkSync(absolute));
 }
@@ -60,36 +36,21 @@ function remove({ path, absolute }: Place): void {
 export function createPosix(libc: Libc, parts: PosixParts): System {
   let descriptorsAreReal = false;
 
-  /** A runtime may hand out numbers of its own, which would lock another file. */
-  function checkReal(fd: number, path: string): void {
-    const { ino } = call("fstat", path, () => fs.fstatSync(fd));
-    const stat = new BigUint64Array(32);
-    const known = parts.fstat(fd, new Uint8Array(stat.buffer)) === 0;
-    descriptorsAreReal = known && Number(stat[1]) === ino;
-    if (descriptorsAreReal) return;
-    throw new UnsupportedError(
-      `${
-        cannot("lock", path)
-      }: the runtime gave no real descriptor for it; upgrade the runtime, or use a file on disk`,
-    );
-  }
-
   return {
     ...nameCalls,
     ...lockCalls(libc),
     ...ioCalls(libc),
+    ...statusCalls(libc, parts),
     sync: parts.sync,
     syncAsync: parts.syncAsync,
     close,
     remove,
 
-    open({ path, absolute }, request) {
-      const { read, write, append, mode } = request;
-      const flags = flagsOf(request);
-      const fd = call("open", path, () => fs.openSync(absolute, flags, mode));
-      const file = { fd, path, read, write, append };
+    open(place, request) {
+      const file = openFile(place, request);
       try {
-        if (!descriptorsAreReal) checkReal(fd, path);
+        if (!descriptorsAreReal) checkReal(parts, file);
+        descriptorsAreReal = true;
       } catch (error) {
         quietly(() => close(file));
         throw error;
@@ -98,7 +59,7 @@ export function createPosix(libc: Libc, parts: PosixParts): System {
     },
 
     borrow(fd, path) {
-      checkReal(fd, path);
+      checkReal(parts, { fd, path });
       const unused = new Uint8Array(1);
       const flags = libc.call(
         "fcntl",
@@ -109,15 +70,6 @@ export function createPosix(libc: Libc, parts: PosixParts): System {
       const write = (flags & O_ACCMODE) !== fs.constants.O_RDONLY;
       const append = write && (flags & fs.constants.O_APPEND) !== 0;
       return { fd, path, read, write, append };
-    },
-
-    fstat: ({ fd, path }) =>
-      toStatus(call("fstat", path, () => fs.fstatSync(fd, { bigint: true }))),
-
-    stat({ path, absolute }) {
-      const options = { bigint: true, throwIfNoEntry: false } as const;
-      const stats = call("stat", path, () => fs.statSync(absolute, options));
-      return stats ? toStatus(stats) : null;
     },
 
     truncate: ({ fd, path }, length) =>
