@@ -3,11 +3,11 @@
 import fs from "node:fs";
 import { dirname } from "node:path";
 import { setImmediate } from "node:timers/promises";
-import { toStatus } from "../../src/sys/node_calls.ts";
 import * as w from "../../src/sys/windows/win32.ts";
 import { createWindows } from "../../src/sys/windows/windows.ts";
 import { override } from "../support/seam.ts";
 import { ModelLocks } from "./model_locks.ts";
+import { ModelSlots } from "./model_slots.ts";
 
 const { ERROR } = w;
 
@@ -25,7 +25,7 @@ function fail(number: number): never {
 
 function idOf(path: string) {
   const stats = fs.existsSync(path) && fs.statSync(path, { bigint: true });
-  return stats ? toStatus(stats).id : undefined;
+  return stats ? `${stats.dev}:${stats.ino}` : undefined;
 }
 
 function later(call: () => number | void): w.Pending {
@@ -38,12 +38,13 @@ export class WindowsModel {
   /** Sees each call before it is made, and may throw in its place. */
   before: (name: string, args: unknown[]) => void = () => {};
   readonly #acls = new Map<string, Uint8Array>();
-  readonly #hasPosixNames: boolean;
+  readonly #slots = new ModelSlots();
+  readonly #onFat: boolean;
   #lastHandle = 0;
 
   /** FAT, like a network share, has no POSIX rename or delete. */
   constructor(fileSystem: "NTFS" | "FAT" = "NTFS") {
-    this.#hasPosixNames = fileSystem === "NTFS";
+    this.#onFat = fileSystem === "FAT";
   }
 
   /** The calls, as the module sees them. */
@@ -65,11 +66,26 @@ export class WindowsModel {
       this.handles.delete(handle);
       file.locks.all = file.locks.all.filter((lock) => lock.handle !== handle);
       if (this.#opened(file.id)) return;
-      if (file.deletePending) fs.unlinkSync(file.path);
+      if (file.deletePending) {
+        fs.unlinkSync(file.path);
+        this.#slots.removed(file.id);
+      }
       fs.closeSync(file.fd);
     },
-    status: (handle) =>
-      toStatus(fs.fstatSync(this.#file(handle).fd, { bigint: true })),
+    status: (handle) => {
+      const { fd, id } = this.#file(handle), onFat = this.#onFat;
+      const stats = fs.fstatSync(fd, { bigint: true });
+      return {
+        id: onFat ? this.#slots.idOf(id) : id,
+        kind: stats.isDirectory() ? "directory" : "file",
+        size: Number(stats.size),
+        mode: Number(stats.mode) & 0o200 ? 0o666 : 0o444,
+        uid: 0,
+        gid: 0,
+        modified: stats.mtimeNs,
+        onFat,
+      };
+    },
 
     lock: (handle, span, mode) =>
       this.#file(handle, w.GENERIC_READ | w.GENERIC_WRITE).locks
@@ -101,6 +117,8 @@ export class WindowsModel {
         fail(ERROR.ACCESS_DENIED);
       }
       fs.renameSync(file.path, to);
+      this.#slots.renamed(file.id, file.path, to);
+      if (target) this.#slots.removed(target);
       file.path = to;
     },
     delete: (handle, semantics) => {
@@ -192,7 +210,7 @@ export class WindowsModel {
   }
 
   #needPosixNames() {
-    if (!this.#hasPosixNames) fail(ERROR.INVALID_PARAMETER);
+    if (this.#onFat) fail(ERROR.INVALID_PARAMETER);
   }
 }
 

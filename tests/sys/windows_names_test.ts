@@ -5,6 +5,8 @@ import { describe } from "@std/testing/bdd";
 import {
   createOnce,
   createTemp,
+  follow,
+  LineStream,
   open,
   openLog,
   openWritable,
@@ -67,6 +69,33 @@ for (const fileSystem of ["NTFS", "FAT"] as const) {
       }
       assertEquals(dir.names(), ["log", "log.1"]);
       assertEquals(readText(`${path}.1`) + readText(path), "c\nd\n");
+    });
+
+    it("gives a waiter the file that has replaced the one it waited for", async () => {
+      using dir = scratch(), _ = new WindowsModel(fileSystem).install();
+      const path = dir.file("file", "old");
+      let waiting!: ReturnType<typeof open>;
+      await update(path, () => {
+        waiting = open(path, { lock: "shared" });
+        return "new";
+      });
+      await using file = await waiting;
+      assertEquals(decode(await file.read(0, 9)), "new");
+    });
+
+    it("follows a log once through rotations that lengthen its name", async () => {
+      using dir = scratch(), _ = new WindowsModel(fileSystem).install();
+      const path = dir.file("thirteen.long", "");
+      await using log = await openLog(path, { rotate: { maxBytes: 2 } });
+      const lines = follow(path).pipeThrough(new LineStream()).getReader();
+      try {
+        for (const record of "abcd") {
+          await log.append(record);
+          assertEquals((await lines.read()).value, record);
+        }
+      } finally {
+        await lines.cancel();
+      }
     });
 
     it("frees the name of a removed file while it is still open", async () => {

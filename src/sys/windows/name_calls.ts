@@ -2,9 +2,10 @@ import { dirname, sep } from "node:path";
 import { hasCode } from "../../errors.ts";
 import { quietly } from "../../failures.ts";
 import { demandPermission } from "../runtime.ts";
-import type { OpenRequest, Place, Status, System } from "../system.ts";
+import type { OpenRequest, Place, System } from "../system.ts";
 import { systemError } from "../system_error.ts";
 import { call, failedWith, LACKING, succeeds, translate } from "./errors.ts";
+import type { FileIds } from "./file_ids.ts";
 import { Names } from "./names.ts";
 import { mutexName } from "./paths.ts";
 import {
@@ -13,6 +14,7 @@ import {
   FILE_ATTRIBUTE_READONLY,
   FILE_FLAG_OPEN_REPARSE_POINT,
   FILE_READ_ATTRIBUTES,
+  type FileStatus,
   GENERIC_READ,
   GENERIC_WRITE,
   type Handle,
@@ -41,12 +43,12 @@ const CANNOT_SYNC_DIRECTORY = [
 ];
 
 /** The calls on names. They pass Deno's permissions by, so they ask for them. */
-export function nameCalls(win32: Win32): Pick<System, NameCalls> {
+export function nameCalls(win32: Win32, ids: FileIds): Pick<System, NameCalls> {
   const names = new Names(win32);
   /** A mutex lets its own thread in again, so that is kept out here. */
   const reserved = new Set<string>();
 
-  const statusOf = (path: string): Status =>
+  const statusOf = (path: string): FileStatus =>
     names.using(path, FILE_READ_ATTRIBUTES, 0, (file) => win32.status(file));
 
   function isUnderFile(path: string): boolean {
@@ -128,7 +130,8 @@ export function nameCalls(win32: Win32): Pick<System, NameCalls> {
     stat(place) {
       demandPermission("read", place.absolute);
       try {
-        return callOn("stat", place, () => statusOf(place.absolute));
+        const status = callOn("stat", place, () => statusOf(place.absolute));
+        return ids.identify(status);
       } catch (error) {
         if (hasCode(error, "ENOENT")) return null;
         throw error;

@@ -1,6 +1,9 @@
 import { Buffer } from "node:buffer";
-import type { Status } from "../system.ts";
-import { FILE_ATTRIBUTE_READONLY, type Replacing } from "./win32.ts";
+import {
+  FILE_ATTRIBUTE_READONLY,
+  type FileStatus,
+  type Replacing,
+} from "./win32.ts";
 
 const FILE_ATTRIBUTE_DIRECTORY = 0x10;
 const FILE_ATTRIBUTE_NORMAL = 0x80;
@@ -57,7 +60,7 @@ export function readOnlyInformation(
 }
 
 /** Of a pipe or a device, which has no information to give. */
-export const NOT_ON_DISK: Status = {
+export const NOT_ON_DISK: FileStatus = {
   id: "",
   kind: "other",
   size: 0,
@@ -65,13 +68,17 @@ export const NOT_ON_DISK: Status = {
   uid: 0,
   gid: 0,
   modified: 0n,
+  onFat: false,
 };
 
 /**
  * Reads a `BY_HANDLE_FILE_INFORMATION`. The index in it is not unique on ReFS,
  * so the id comes from a `FILE_ID_INFO` where the file system gives one.
  */
-export function toStatus(words: Uint32Array, id: Uint32Array | null): Status {
+export function toStatus(
+  words: Uint32Array,
+  id: Uint32Array | null,
+): FileStatus {
   const [attributes, , , , , timeLow, timeHigh, volume, sizeHigh, sizeLow] =
     words;
   return {
@@ -82,5 +89,6 @@ export function toStatus(words: Uint32Array, id: Uint32Array | null): Status {
     uid: 0,
     gid: 0,
     modified: BigInt(timeHigh) << 32n | BigInt(timeLow),
+    onFat: id === null,
   };
 }

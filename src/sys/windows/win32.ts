@@ -55,6 +55,11 @@ export class Win32Error extends Error {
   }
 }
 
+export interface FileStatus extends Status {
+  /** FAT, or another file system too simple to have a `FILE_ID_INFO`. */
+  readonly onFat: boolean;
+}
+
 /** A call on another thread. `finish` makes it here if it has not begun. */
 export type Pending = BackgroundWrite;
 
@@ -71,7 +76,7 @@ export interface Kernel32 {
   /** A handle of the same file that shares neither locks nor turns. */
   reopen(handle: Handle, access: number): Handle;
   close(handle: Handle): void;
-  status(handle: Handle): Status;
+  status(handle: Handle): FileStatus;
   /** Never waits. Gives `false` if a lock is in the way, even an own one. */
   lock(handle: Handle, span: Span, mode: LockMode): boolean;
   /** Needs the exact span of a lock. Of two, it ends the exclusive one. */

@@ -5,6 +5,7 @@ import { nameCalls as nodeNameCalls } from "../node_calls.ts";
 import type { Descriptor, System } from "../system.ts";
 import { systemError } from "../system_error.ts";
 import { call, LACKING, succeeds } from "./errors.ts";
+import { FileIds } from "./file_ids.ts";
 import { Guard } from "./guard.ts";
 import { ioCalls, type WindowsDescriptor } from "./io.ts";
 import { Locks } from "./locks.ts";
@@ -50,9 +51,10 @@ function copyAcl(win32: Win32, from: Descriptor, to: Descriptor): boolean {
 export function createWindows(win32: Win32): System {
   const guard = new Guard(win32);
   const locks = new Locks(win32, guard);
+  const ids = new FileIds(win32);
   return {
     ...nodeNameCalls,
-    ...nameCalls(win32),
+    ...nameCalls(win32, ids),
     ...ioCalls(win32, guard),
     lock: locks.lock.bind(locks),
     unlock: locks.unlock.bind(locks),
@@ -63,10 +65,15 @@ export function createWindows(win32: Win32): System {
 
     close(file) {
       locks.forget(file);
+      ids.forget(file.fd);
       call("close", file.path, () => win32.close(file.fd));
     },
 
-    fstat: ({ fd, path }) => call("fstat", path, () => win32.status(fd)),
+    fstat({ fd, path, borrowed }: WindowsDescriptor) {
+      const status = call("fstat", path, () => win32.status(fd));
+      // Nothing would tell when a borrowed handle is closed.
+      return ids.identify(status, borrowed ? undefined : fd);
+    },
 
     chmod: ({ fd, path }, mode) =>
       call("fchmod", path, () => win32.setReadOnly(fd, (mode & 0o200) === 0)),
