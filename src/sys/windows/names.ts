@@ -40,8 +40,11 @@ export class Names {
 
   /** Gives `null` if the file is missing. */
   find(path: string, access: number, flags = 0): Handle | null {
-    return this.#open(path, access, flags) ??
-      this.#betweenSwaps(path, () => this.#open(path, access, flags));
+    const open = (): Handle | null => this.#open(path, access, flags);
+    return this.#persist(
+      [ERROR.SHARING_VIOLATION],
+      () => open() ?? this.#betweenSwaps(path, open),
+    );
   }
 
   /** Runs `work` on an existing file, which is open only meanwhile. */
@@ -147,10 +150,7 @@ export class Names {
 
   #open(path: string, access: number, flags: number): Handle | null {
     try {
-      return this.#persist(
-        [ERROR.SHARING_VIOLATION],
-        () => this.#win32.open(nativePath(path), access, OPEN_EXISTING, flags),
-      );
+      return this.#win32.open(nativePath(path), access, OPEN_EXISTING, flags);
     } catch (error) {
       const missing = [ERROR.FILE_NOT_FOUND, ERROR.DELETE_PENDING];
       if (failedWith(error, missing)) return null;
