@@ -7,6 +7,7 @@ import {
 
 const FILE_ATTRIBUTE_DIRECTORY = 0x10;
 const FILE_ATTRIBUTE_NORMAL = 0x80;
+const SE_DACL_AUTO_INHERIT_REQ = 0x100, SE_DACL_AUTO_INHERITED = 0x400;
 
 /** Values of `FILE_INFO_BY_HANDLE_CLASS`. */
 const FileBasicInfo = 0, FileRenameInfo = 3, FileDispositionInfo = 4;
@@ -57,6 +58,16 @@ export function readOnlyInformation(
     ? attributes & ~FILE_ATTRIBUTE_NORMAL | FILE_ATTRIBUTE_READONLY
     : attributes & ~FILE_ATTRIBUTE_READONLY || FILE_ATTRIBUTE_NORMAL;
   return [FileBasicInfo, new Uint8Array(words.buffer)];
+}
+
+/** Windows drops a descriptor's mark of inheritance unless asked to keep it. */
+export function keepingInheritance(descriptor: Uint8Array): Uint8Array {
+  const copy = new Uint8Array(descriptor), view = new DataView(copy.buffer);
+  const control = view.getUint16(2, true);
+  if (control & SE_DACL_AUTO_INHERITED) {
+    view.setUint16(2, control | SE_DACL_AUTO_INHERIT_REQ, true);
+  }
+  return copy;
 }
 
 /** Of a pipe or a device, which has no information to give. */

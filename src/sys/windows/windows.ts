@@ -10,6 +10,7 @@ import { Guard } from "./guard.ts";
 import { ioCalls, type WindowsDescriptor } from "./io.ts";
 import { Locks } from "./locks.ts";
 import { nameCalls } from "./name_calls.ts";
+import { keepingInheritance } from "./structures.ts";
 import { ERROR, type Win32, WRITE_DAC } from "./win32.ts";
 
 function borrow(win32: Win32, fd: number, path: string): WindowsDescriptor {
@@ -38,7 +39,7 @@ function copyAcl(win32: Win32, from: Descriptor, to: Descriptor): boolean {
     if (Buffer.compare(acl, win32.getAcl(to.fd)) === 0) return;
     const handle = win32.reopen(to.fd, WRITE_DAC);
     try {
-      win32.setAcl(handle, acl);
+      win32.setAcl(handle, keepingInheritance(acl));
       changed = true;
     } finally {
       quietly(() => win32.close(handle));
