@@ -113,6 +113,7 @@ export class WindowsModel {
       const file = this.#file(handle, w.DELETE), target = idOf(to);
       if (replacing === "posix") this.#needPosixNames();
       if (replacing === "never" && target) fail(ERROR.ALREADY_EXISTS);
+      if (target && !(fs.statSync(to).mode & 0o200)) fail(ERROR.ACCESS_DENIED);
       if (replacing === "classic" && this.#opened(target)) {
         fail(ERROR.ACCESS_DENIED);
       }
@@ -134,8 +135,11 @@ export class WindowsModel {
     },
     getAcl: (handle) =>
       this.#acls.get(this.#file(handle).id) ?? new Uint8Array(0),
-    setAcl: (handle, acl) =>
-      void this.#acls.set(this.#file(handle, w.WRITE_DAC).id, acl),
+    setAcl: (handle, acl) => {
+      // SE_DACL_AUTO_INHERITED (4 here) stays only with the request for it (1).
+      const stored = acl.with(3, acl[3] & ~(acl[3] & 1 ? 1 : 4));
+      this.#acls.set(this.#file(handle, w.WRITE_DAC).id, stored);
+    },
 
     takeMutex: (name) => {
       if (this.mutexes.has(name)) return null;

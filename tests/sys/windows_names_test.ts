@@ -1,6 +1,6 @@
 import fs from "node:fs";
 import { join } from "node:path";
-import { assert, assertEquals } from "@std/assert";
+import { assert, assertEquals, assertThrows } from "@std/assert";
 import { describe } from "@std/testing/bdd";
 import {
   createOnce,
@@ -107,6 +107,15 @@ for (const fileSystem of ["NTFS", "FAT"] as const) {
       assertEquals(await again.size(), 0);
     });
 
+    it("replaces no read-only file", () => {
+      using dir = scratch(), _ = new WindowsModel(fileSystem).install();
+      const from = placeOf(dir.file("a", "new")),
+        to = placeOf(dir.file("b", "old"));
+      fs.chmodSync(to.path, 0o444);
+      assertThrows(() => system().rename(from, to), Error, "EACCES");
+      assertEquals([readText(to.path), ...dir.names()], ["old", "a", "b"]);
+    });
+
     it("removes a staged file that is read-only", async () => {
       using dir = scratch(), _ = new WindowsModel(fileSystem).install();
       const out = await openWritable(dir.file(), { atomic: true, mode: 0o444 });
@@ -177,6 +186,46 @@ describe("names, on a model of Windows", () => {
     assertEquals([readText(path), ...dir.names()], ["old", "file"]);
   });
 
+  it("waits half a second in all for a target that may not be moved", async () => {
+    using dir = scratch(), windows = new WindowsModel("FAT").install();
+    const path = dir.file("file", "old");
+    let slept = 0;
+    windows.before = (name, [first, access]) => {
+      if (name === "sleep") slept += first as number;
+      // As when C's `fopen` has it open, which shares all but deleting.
+      if (name === "open" && first === path && (access as number) & DELETE) {
+        throw new Win32Error(ERROR.SHARING_VIOLATION);
+      }
+    };
+    await assertCode(update(path, () => "new"), "EBUSY");
+    assertEquals(slept, 511);
+    assertEquals([readText(path), ...dir.names()], ["old", "file"]);
+  });
+
+  it("syncs a name through its file where the directory will not do", async () => {
+    const cases = [
+      ["NTFS", "allowed", ["directory"]],
+      ["NTFS", "forbidden", ["file"]],
+      ["FAT", "allowed", ["directory", "file"]],
+    ] as const;
+    for (const [fileSystem, directory, expected] of cases) {
+      using dir = scratch(), windows = new WindowsModel(fileSystem).install();
+      const place = placeOf(dir.file("file", "")), flushed: string[] = [];
+      windows.before = (name, [first]) => {
+        if (name === "flush") {
+          flushed.push(windows.raw.status(first as number).kind);
+        }
+        if (directory === "forbidden" && first === dir.root) {
+          throw new Win32Error(ERROR.ACCESS_DENIED);
+        }
+      };
+      system().syncName(place);
+      await system().syncNameAsync(place);
+      assertEquals(flushed, [...expected, ...expected]);
+      assertEquals(windows.handles.size, 0);
+    }
+  });
+
   it("takes a file that another program has deleted but not closed for gone", async () => {
     using dir = scratch(), windows = new WindowsModel("FAT").install();
     const path = dir.file("file", "old");
@@ -186,14 +235,43 @@ describe("names, on a model of Windows", () => {
     await assertCode(open(path, RW), "EBUSY");
   });
 
+  it("looks again when the runtime is refused a name that is going", () => {
+    using dir = scratch(), windows = new WindowsModel("FAT").install();
+    const place = placeOf(dir.file("file", "old")), { lstatSync } = fs;
+    let refusals = 1;
+    using _ = { [Symbol.dispose]: () => void Object.assign(fs, { lstatSync }) };
+    Object.assign(fs, {
+      lstatSync(path: string) {
+        if (refusals-- <= 0) return lstatSync(path);
+        throw Object.assign(new Error("refused"), { code: "EPERM" });
+      },
+    });
+    assertEquals(system().readLink(place), null);
+    refusals = Infinity;
+    assertThrows(() => system().readLink(place), Error, "EPERM");
+    using other = windows.foreign(place.absolute, DELETE);
+    windows.raw.delete(other.handle, "classic");
+    assertEquals(system().readLink(place), null);
+  });
+
   it("gives the new file the access list of the one it replaces", async () => {
     using dir = scratch(), windows = new WindowsModel().install();
-    const path = dir.file("file", "old"), acl = Uint8Array.of(1, 2, 3);
+    const path = dir.file("file", "old"), acl = Uint8Array.of(1, 0, 0x04, 0x90);
     using old = windows.foreign(path, WRITE_DAC);
     windows.raw.setAcl(old.handle, acl);
     await update(path, () => "new");
     using replaced = windows.foreign(path);
     assertEquals(windows.raw.getAcl(replaced.handle), acl);
+  });
+
+  it("keeps an access list marked as inheriting", async () => {
+    using dir = scratch(), windows = new WindowsModel().install();
+    const path = dir.file("file", "old");
+    using old = windows.foreign(path, WRITE_DAC);
+    windows.raw.setAcl(old.handle, Uint8Array.of(1, 0, 0x04, 0x85));
+    await update(path, () => "new");
+    using replaced = windows.foreign(path);
+    assertEquals([...windows.raw.getAcl(replaced.handle)], [1, 0, 0x04, 0x84]);
   });
 
   it("reserves a name once, however it is spelled, and leaves no file", () => {

@@ -1,6 +1,7 @@
 import { dirname, sep } from "node:path";
 import { hasCode } from "../../errors.ts";
 import { quietly } from "../../failures.ts";
+import { nameCalls as nodeCalls } from "../node_calls.ts";
 import { demandPermission } from "../runtime.ts";
 import type { OpenRequest, Place, System } from "../system.ts";
 import { systemError } from "../system_error.ts";
@@ -26,6 +27,7 @@ import {
 type NameCalls =
   | "open"
   | "stat"
+  | "readLink"
   | "rename"
   | "renameNew"
   | "remove"
@@ -34,8 +36,8 @@ type NameCalls =
   | "syncNameAsync";
 
 const LONGEST_NAME = 255;
-/** A directory that may not be written, or cannot be synced, is left as it is. */
-const CANNOT_SYNC_DIRECTORY = [
+/** What may not be written, or cannot be synced, is left as it is. */
+const CANNOT_SYNC_NAME = [
   ...LACKING,
   ERROR.ACCESS_DENIED,
   ERROR.INVALID_HANDLE,
@@ -57,6 +59,15 @@ export function nameCalls(win32: Win32, ids: FileIds): Pick<System, NameCalls> {
       return parent !== path && statusOf(parent).kind === "file";
     } catch (error) {
       return failedWith(error, [ERROR.PATH_NOT_FOUND]) && isUnderFile(parent);
+    }
+  }
+
+  function isMissing(path: string): boolean {
+    try {
+      statusOf(path);
+      return false;
+    } catch (error) {
+      return failedWith(error, [ERROR.FILE_NOT_FOUND]);
     }
   }
 
@@ -101,20 +112,35 @@ export function nameCalls(win32: Win32, ids: FileIds): Pick<System, NameCalls> {
     callOn(syscall, to, () => names[how](from.absolute, to.absolute));
   }
 
-  function openDirectory({ path, absolute }: Place): Handle | null {
+  function openToSync({ path }: Place, absolute: string): Handle | null {
     try {
-      return names.find(dirname(absolute), GENERIC_WRITE);
+      return names.find(absolute, GENERIC_WRITE);
     } catch (error) {
-      if (failedWith(error, CANNOT_SYNC_DIRECTORY)) return null;
+      if (failedWith(error, CANNOT_SYNC_NAME)) return null;
       throw translate(error, "open", path);
     }
   }
 
-  function endSync({ path }: Place, directory: Handle, end: () => void): void {
+  /**
+   * Opens in turn what must be flushed for a name to last. FAT ignores a
+   * directory's flush, and writes the directory out with a file's.
+   */
+  function* toFlush(place: Place): Generator<Handle> {
+    const directory = openToSync(place, dirname(place.absolute));
+    let suffices = false;
+    if (directory !== null) {
+      quietly(() => void (suffices = !win32.status(directory).onFat));
+      yield directory;
+    }
+    const file = suffices ? null : openToSync(place, place.absolute);
+    if (file !== null) yield file;
+  }
+
+  function endSync({ path }: Place, handle: Handle, end: () => void): void {
     try {
-      call("fsync", path, () => succeeds(CANNOT_SYNC_DIRECTORY, end));
+      call("fsync", path, () => succeeds(CANNOT_SYNC_NAME, end));
     } finally {
-      quietly(() => win32.close(directory));
+      quietly(() => win32.close(handle));
     }
   }
 
@@ -138,6 +164,16 @@ export function nameCalls(win32: Win32, ids: FileIds): Pick<System, NameCalls> {
       }
     },
 
+    readLink(place) {
+      try {
+        return nodeCalls.readLink(place);
+      } catch (error) {
+        if (!hasCode(error, "EACCES", "EPERM")) throw error;
+        // The runtimes take a file that is on its way out for a forbidden one.
+        return isMissing(place.absolute) ? null : nodeCalls.readLink(place);
+      }
+    },
+
     rename: (from, to) => move("rename", from, to),
     renameNew: (from, to) => move("renameNew", from, to),
 
@@ -158,17 +194,17 @@ export function nameCalls(win32: Win32, ids: FileIds): Pick<System, NameCalls> {
       }),
 
     syncName(place) {
-      const directory = openDirectory(place);
-      if (directory === null) return;
-      endSync(place, directory, () => win32.flush(directory));
+      for (const handle of toFlush(place)) {
+        endSync(place, handle, () => win32.flush(handle));
+      }
     },
 
     async syncNameAsync(place) {
-      const directory = openDirectory(place);
-      if (directory === null) return;
-      const pending = win32.startFlush(directory);
-      await pending.ready;
-      endSync(place, directory, pending.finish);
+      for (const handle of toFlush(place)) {
+        const pending = win32.startFlush(handle);
+        await pending.ready;
+        endSync(place, handle, pending.finish);
+      }
     },
   };
 }
