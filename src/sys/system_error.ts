@@ -11,6 +11,10 @@ const ACTIONS: Record<string, string> = {
   ftruncate: "truncate",
   fchmod: "set the mode of",
   fchown: "set the owner of",
+  listxattr: "read the attributes of",
+  getxattr: "read the attributes of",
+  setxattr: "set the attributes of",
+  removexattr: "set the attributes of",
   link: "create",
   unlink: "remove",
 };
@@ -35,6 +39,16 @@ const REASONS: Record<string, string> = {
   EPERM: "the operation is not permitted",
   EROFS: "the file system is read-only",
 };
+
+/** The user may not change such metadata, or the file system has none. */
+export const METADATA_REFUSALS = [
+  "EPERM",
+  "EACCES",
+  "EINVAL",
+  "ENOSYS",
+  "ENOTSUP",
+  "EOPNOTSUPP",
+];
 
 export function systemError(
   code: string,

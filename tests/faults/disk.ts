@@ -1,4 +1,4 @@
-import { execFileSync } from "node:child_process";
+import { execFileSync, spawnSync } from "node:child_process";
 import fs from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -75,6 +75,12 @@ export class Disk {
 
   names() {
     return fs.readdirSync(this.root).sort();
+  }
+
+  /** Takes every free block. */
+  fill() {
+    // It fails, and keeps what it got.
+    spawnSync("fallocate", ["--length", "1G", this.file("filler")]);
   }
 
   /** Drops all that is not on disk. From then on, writes and syncs give EIO. */

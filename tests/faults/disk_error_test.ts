@@ -8,6 +8,9 @@ import {
   transform,
   update,
 } from "../../mod.ts";
+import { createFfi } from "../../src/sys/ffi.ts";
+import { cString, Libc } from "../../src/sys/posix/libc.ts";
+import { LINUX } from "../../src/sys/posix/linux_abi.ts";
 import { stagingBy } from "../atomic/staging.ts";
 import { readText } from "../support/files.ts";
 import { assertCode } from "../support/waiting.ts";
@@ -68,6 +71,31 @@ describe("a full disk", () => {
       },
     );
   }
+
+  itFaults("fails a replace whose attributes do not fit", async () => {
+    using disk = Disk.ext4();
+    const path = disk.file("file", "old");
+    const { setxattr } = new Libc(createFfi(), LINUX).load({
+      setxattr: {
+        parameters: ["buffer", "buffer", "buffer", "u64", "i32"],
+        result: "i32",
+      },
+    });
+    // Too large for the inode. One alone could share the old file's block.
+    for (const name of ["user.a", "user.b"]) {
+      assertEquals(
+        setxattr(cString(path), cString(name), new Uint8Array(300), 300, 0),
+        0,
+      );
+    }
+    disk.fill();
+    const error = await assertCode(update(path, () => ""), "ENOSPC");
+    assertEquals([error.syscall, readText(path), disk.descriptors()], [
+      "setxattr",
+      "old",
+      [],
+    ]);
+  });
 });
 
 /** Each calls `fail` when its file is open, and has an old content of "old". */

@@ -1,5 +1,7 @@
 import { Buffer } from "node:buffer";
-import type { System } from "../system.ts";
+import { unless } from "../node_calls.ts";
+import type { Descriptor, System } from "../system.ts";
+import { METADATA_REFUSALS } from "../system_error.ts";
 import { cString, type Libc } from "./libc.ts";
 
 /** The kernel's limit, both for a value and for the list of names. */
@@ -7,6 +9,8 @@ const XATTR_MAX = 65536;
 const ACL = "system.posix_acl_access";
 /** These vouch for the old content, and an ordinary write voids them too. */
 const CONTENT_BOUND = ["security.capability", "security.ima", "security.evm"];
+/** Other errors are real: without its ACL, a mode may let in more than before. */
+const REFUSALS = [...METADATA_REFUSALS, "ENODATA"];
 
 /** Copies extended attributes, skipping those that this user may not set. */
 export function attributeCopier(libc: Libc): System["copyAttributes"] {
@@ -24,25 +28,49 @@ export function attributeCopier(libc: Libc): System["copyAttributes"] {
   });
   let scratch: Buffer | undefined;
 
-  function namesOf(fd: number): string[] {
-    scratch ??= Buffer.alloc(XATTR_MAX);
-    const length = c.flistxattr(fd, scratch, XATTR_MAX);
-    return length > 0
-      ? scratch.toString("utf8", 0, length - 1).split("\0")
-      : [];
+  /** Gives -1 if the call is refused. */
+  function attempt(syscall: string, path: string, run: () => number): number {
+    return unless(REFUSALS, -1, () => libc.call(syscall, path, run));
+  }
+
+  function namesOf({ fd, path }: Descriptor): string[] {
+    const list = scratch ??= Buffer.alloc(XATTR_MAX);
+    const length = attempt(
+      "listxattr",
+      path,
+      () => c.flistxattr(fd, list, XATTR_MAX),
+    );
+    return length > 0 ? list.toString("utf8", 0, length - 1).split("\0") : [];
+  }
+
+  function copy(name: string, from: Descriptor, to: Descriptor): boolean {
+    const key = cString(name), value = scratch!;
+    const length = attempt(
+      "getxattr",
+      from.path,
+      () => c.fgetxattr(from.fd, key, value, XATTR_MAX),
+    );
+    return length >= 0 &&
+      attempt(
+          "setxattr",
+          to.path,
+          () => c.fsetxattr(to.fd, key, value, length, 0),
+        ) === 0;
+  }
+
+  function removeAcl(file: Descriptor): boolean {
+    const { fd, path } = file;
+    return namesOf(file).includes(ACL) &&
+      attempt("removexattr", path, () => c.fremovexattr(fd, cString(ACL))) ===
+        0;
   }
 
   return (from, to) => {
-    const names = namesOf(from.fd);
+    const names = namesOf(from);
     // An ACL inherited from the directory would let in more than the old file.
-    let changed = !names.includes(ACL) && namesOf(to.fd).includes(ACL) &&
-      c.fremovexattr(to.fd, cString(ACL)) === 0;
-    for (const name of names.filter((name) => !CONTENT_BOUND.includes(name))) {
-      const key = cString(name);
-      const length = c.fgetxattr(from.fd, key, scratch!, XATTR_MAX);
-      if (length >= 0 && c.fsetxattr(to.fd, key, scratch!, length, 0) === 0) {
-        changed = true;
-      }
+    let changed = !names.includes(ACL) && removeAcl(to);
+    for (const name of names) {
+      if (!CONTENT_BOUND.includes(name) && copy(name, from, to)) changed = true;
     }
     return changed;
   };
