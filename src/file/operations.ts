@@ -172,6 +172,29 @@ export function writeAtSync(
   });
 }
 
+/** Gives `false` if the file shrank during the wait, past the start of the lock. */
+function tryTruncate(
+  channel: Channel,
+  length: number,
+  wait: Wait,
+): Promise<boolean> {
+  const size = (): number => system().fstat(channel.file).size;
+  // Growing the file changes the bytes between the two ends too.
+  const range = { start: Math.min(length, size()), end: Infinity };
+  return run(channel, { range, mode: "exclusive", wait }, async () => {
+    const flushed = channel.buffers.flush();
+    if (flushed) await flushed;
+    channel.throwIfReleased("truncate");
+    const before = size();
+    if (before < range.start) return false;
+    channel.buffers.vacate(range);
+    await channel.truncate(length, before);
+    // A cursor may have read the old bytes again while that ran.
+    channel.buffers.vacate(range);
+    return true;
+  });
+}
+
 export async function truncateTo(
   channel: Channel,
   length: number,
@@ -180,25 +203,5 @@ export async function truncateTo(
   const check = channel.begin("truncate", "write");
   check.integer("length", length);
   const wait = Wait.from(check, options);
-  const size = (): number => system().fstat(channel.file).size;
-  // Growing the file changes the bytes between the two ends too.
-  const range = { start: Math.min(length, size()), end: Infinity };
-  const done = await run(
-    channel,
-    { range, mode: "exclusive", wait },
-    async () => {
-      const flushed = channel.buffers.flush();
-      if (flushed) await flushed;
-      channel.throwIfReleased("truncate");
-      const before = size();
-      // It shrank during the wait, so the lock is too narrow.
-      if (before < range.start) return false;
-      channel.buffers.vacate(range);
-      await channel.truncate(length, before);
-      // A cursor may have read the old bytes again while that ran.
-      channel.buffers.vacate(range);
-      return true;
-    },
-  );
-  if (!done) await truncateTo(channel, length, options);
+  while (!await tryTruncate(channel, length, wait)) channel.begin("truncate");
 }
