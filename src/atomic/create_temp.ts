@@ -1,15 +1,19 @@
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { Check, toPath } from "../arguments.ts";
+import { quietly } from "../failures.ts";
 import { FileHandle } from "../file/file_handle.ts";
 import type { LockableFile } from "../file/lockable_file.ts";
-import { addExitTask, removeExitTask } from "../stream/at_exit.ts";
+import {
+  addExitTask,
+  type ExitTask,
+  removeExitTask,
+} from "../stream/at_exit.ts";
 import { Channel } from "../stream/channel.ts";
 import { pace } from "../stream/pace.ts";
 import { system } from "../sys/current.ts";
 import { unless } from "../sys/node_calls.ts";
 import { placeOf } from "../sys/place.ts";
-import { quietly } from "../failures.ts";
 import { randomPart } from "./fresh_name.ts";
 import { PRIVATE_MODE } from "./staged_file.ts";
 
@@ -74,9 +78,7 @@ export async function createTemp(
     quietly(remove);
     throw error;
   }
-  const cleanUp = {
-    atExit: (certain: boolean): void => void (certain && remove()),
-  };
+  const cleanUp: ExitTask = { atExit: ({ certain }) => certain && remove() };
   addExitTask(cleanUp);
   channel.onClose = () => {
     removeExitTask(cleanUp);

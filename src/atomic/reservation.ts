@@ -23,7 +23,7 @@ const SHORTEST_POLL_MS = 2;
 
 /** The end of a thread need not free it, as the end of the process does. */
 function held(place: Place, release: () => void): Reservation {
-  const task: ExitTask = { atExit() {}, atThreadEnd: release };
+  const task: ExitTask = { atThreadEnd: release };
   addExitTask(task);
   return {
     place,

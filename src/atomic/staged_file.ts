@@ -4,6 +4,7 @@ import type { Wait } from "../lock/wait.ts";
 import { WHOLE_FILE } from "../range.ts";
 import {
   addExitTask,
+  type Exit,
   type ExitTask,
   removeExitTask,
 } from "../stream/at_exit.ts";
@@ -88,7 +89,7 @@ export class StagedFile implements ExitTask {
     this.#removeHidden();
   }
 
-  atExit(certain: boolean): void {
+  atExit({ certain }: Exit): void {
     if (certain) this.#removeHidden();
   }
 

@@ -2,7 +2,12 @@ import { setImmediate } from "node:timers";
 import { hasCode } from "../errors.ts";
 import { quietly } from "../failures.ts";
 import { Wait } from "../lock/wait.ts";
-import { addExitTask, isExiting } from "../stream/at_exit.ts";
+import {
+  addExitTask,
+  currentExit,
+  type Exit,
+  type ExitTask,
+} from "../stream/at_exit.ts";
 import { pace } from "../stream/pace.ts";
 import { BACKLOG_BATCH_SIZE, Batch, BATCH_SIZE } from "./batch.ts";
 import type { LogFile } from "./log_file.ts";
@@ -24,22 +29,20 @@ export interface QueuePlan {
 /** The queues that hold records. */
 const busy = new Set<LogQueue>();
 
-/** Set while the process is ending. One for all, so that waits do not add up. */
-let ending: { readonly wait: Wait; readonly certain: boolean } | undefined;
+/** All logs share the time limit of an exit, so that their waits do not add up. */
+const exitWaits = new WeakMap<Exit, Wait>();
 
-const exitTask = {
-  atExit(certain: boolean): void {
-    if (!ending?.certain) {
-      ending = {
-        wait: new Wait(certain ? EXIT_PATIENCE_MS : BRIEF_PATIENCE_MS),
-        certain,
-      };
-    }
-    // This runs only if the process has survived an uncaught error after all.
-    setImmediate(() => ending = undefined);
+function waitAt(exit: Exit): Wait {
+  const patience = exit.certain ? EXIT_PATIENCE_MS : BRIEF_PATIENCE_MS;
+  if (!exitWaits.has(exit)) exitWaits.set(exit, new Wait(patience));
+  return exitWaits.get(exit)!;
+}
+
+const exitTask: ExitTask = {
+  atExit(exit) {
     // First all of these: two logs may be of one file, and one be mid-record.
     for (const queue of busy) queue.finishWrite();
-    for (const queue of busy) queue.drainAtExit();
+    for (const queue of busy) queue.drainAt(exit);
   },
 };
 
@@ -75,7 +78,8 @@ export class LogQueue {
     const before = batch.size;
     batch.add(record);
     this.size += batch.size - before;
-    if (isExiting()) this.drainAtExit();
+    const exit = currentExit();
+    if (exit) this.drainAt(exit);
     else if (
       Math.floor(batch.size / BATCH_SIZE) > Math.floor(before / BATCH_SIZE)
     ) this.#writeWhileFree();
@@ -86,18 +90,14 @@ export class LogQueue {
     this.#attempt(() => this.#endRound());
   }
 
-  drainAtExit(): void {
-    const { wait, certain } = ending ??= {
-      wait: new Wait(EXIT_PATIENCE_MS),
-      certain: true,
-    };
+  drainAt(exit: Exit): void {
     this.#attempt(() => {
       for (this.#endRound(); this.#batches.length > 0; this.#endRound()) {
         try {
-          this.#file.lockSync(wait);
+          this.#file.lockSync(waitAt(exit));
         } catch (error) {
           if (!hasCode(error, "ERR_LOCK_TIMEOUT", "EDEADLK")) throw error;
-          if (!certain) return;
+          if (!exit.certain) return;
           this.#file.writeUnlocked(this.#batches[0]);
           continue;
         }

@@ -2,21 +2,26 @@ import { setImmediate } from "node:timers";
 import { quietly } from "../failures.ts";
 import { onExit, onLeakyThreadEnd } from "../sys/exit.ts";
 
+/** One way out, however many events announce it. */
+export interface Exit {
+  /** If not, the process may yet survive an uncaught error. */
+  readonly certain: boolean;
+}
+
 /** Both methods must be synchronous. */
 export interface ExitTask {
-  /** Unless `certain`, the process may yet survive an uncaught error. */
-  atExit(certain: boolean): void;
+  atExit?(exit: Exit): void;
   /** Called last, where a thread's descriptors would outlive it. */
   atThreadEnd?(): void;
 }
 
 const tasks = new Set<ExitTask>();
 let listening = false;
-let exiting = false;
+let current: Exit | undefined;
 
-/** From now on nothing asynchronous runs, but exit handlers may still write. */
-export function isExiting(): boolean {
-  return exiting;
+/** During one, nothing asynchronous runs, but exit handlers may still write. */
+export function currentExit(): Exit | undefined {
+  return current;
 }
 
 export function addExitTask(task: ExitTask): void {
@@ -25,9 +30,10 @@ export function addExitTask(task: ExitTask): void {
   listening = true;
   // A throw would change the exit code, and skip the other files.
   onExit((certain) => {
-    exiting = true;
-    if (!certain) setImmediate(() => exiting = false);
-    for (const task of tasks) quietly(() => task.atExit(certain));
+    const exit = current = current?.certain ? current : { certain };
+    // This runs only if the process has survived after all.
+    if (!exit.certain) setImmediate(() => current = undefined);
+    for (const task of tasks) quietly(() => task.atExit?.(exit));
   });
   onLeakyThreadEnd(() => {
     for (const task of tasks) quietly(() => task.atThreadEnd?.());

@@ -1,6 +1,6 @@
 import process from "node:process";
 import type { Range } from "../range.ts";
-import { isExiting } from "./at_exit.ts";
+import { currentExit } from "./at_exit.ts";
 import type { WriteQueue } from "./write_queue.ts";
 
 /** A writable or a cursor. Neither method throws: each keeps its own failure. */
@@ -54,7 +54,7 @@ export class Buffers {
 
   /** Flushes once the promise jobs of this turn have added their bytes too. */
   flushSoon(): void {
-    if (isExiting()) return this.flushSync();
+    if (currentExit()) return this.flushSync();
     if (this.#scheduled) return;
     this.#scheduled = true;
     // From inside a promise job, a tick comes after all the other jobs.

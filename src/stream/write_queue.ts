@@ -4,7 +4,7 @@ import type { Failure } from "../failures.ts";
 import { system } from "../sys/current.ts";
 import type { BackgroundWrite, Descriptor } from "../sys/system.ts";
 import { systemError } from "../sys/system_error.ts";
-import { isExiting } from "./at_exit.ts";
+import { currentExit } from "./at_exit.ts";
 import { DiskSpeed } from "./disk_speed.ts";
 import { pace, PIECE_SIZE } from "./pace.ts";
 
@@ -63,7 +63,7 @@ export class WriteQueue {
   ): Promise<void> | undefined {
     if (bytes.length === 0) return;
     const write = this.#append(bytes, position, author);
-    if (isExiting()) this.drainSync();
+    if (currentExit()) this.drainSync();
     else if (this.#first === write && !this.leavesThread) this.#step();
     if (!this.#first) return;
     this.#drained = new Promise((resolve) => write.resolve = resolve);
