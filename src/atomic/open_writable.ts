@@ -7,7 +7,7 @@ import {
 } from "../stream/writable.ts";
 import type { OpenRequest } from "../sys/system.ts";
 import { openAtomic } from "./open_atomic.ts";
-import { planReplace, type ReplaceOptions } from "./replace.ts";
+import { planFile, type ReplaceOptions } from "./replace.ts";
 
 /** Options of `openWritable`. */
 export interface OpenWritableOptions extends WritableOptions, ReplaceOptions {
@@ -45,7 +45,7 @@ export async function openWritable(
   path: string | URL,
   options: OpenWritableOptions = {},
 ): Promise<FileWritable> {
-  const { check, place, mode, durable } = planReplace("write", path, options);
+  const { check, place, mode, durable } = planFile("write", path, options);
   const append = check.flag("append", options.append);
   const atomic = check.flag("atomic", options.atomic);
   const create = check.flag("createNew", options.createNew)

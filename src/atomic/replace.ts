@@ -23,12 +23,32 @@ export interface ReplaceOptions extends WaitOptions {
   durable?: boolean;
 }
 
-export interface ReplacePlan {
+/** The checked arguments of a call that may create the file at a path. */
+interface FilePlan {
   readonly check: Check;
   readonly place: Place;
   readonly mode: number;
   readonly durable: boolean;
+}
+
+interface ReplacePlan extends FilePlan {
   readonly wait: Wait;
+}
+
+export function planFile(
+  action: string,
+  path: string | URL,
+  options: ReplaceOptions,
+): FilePlan {
+  const place = placeOf(toPath(action, path));
+  const check = new Check(action, place.path);
+  check.object("options", options);
+  return {
+    check,
+    place,
+    mode: check.fileMode(options.mode),
+    durable: check.flag("durable", options.durable, true),
+  };
 }
 
 export function planReplace(
@@ -36,15 +56,8 @@ export function planReplace(
   path: string | URL,
   options: ReplaceOptions,
 ): ReplacePlan {
-  const place = placeOf(toPath(action, path));
-  const check = new Check(action, place.path);
-  return {
-    check,
-    place,
-    wait: Wait.from(check, options),
-    mode: check.fileMode(options.mode),
-    durable: check.flag("durable", options.durable, true),
-  };
+  const plan = planFile(action, path, options);
+  return { ...plan, wait: Wait.from(plan.check, options) };
 }
 
 /** Stages what `fill` writes, and publishes it if all of that went well. */

@@ -14,6 +14,7 @@ import {
 } from "../stream/readable.ts";
 import {
   createWritable,
+  DEFAULT_BUFFER_SIZE,
   type FileWritable,
   planWritable,
   type WritableOptions,
@@ -205,7 +206,7 @@ export class FileHandle implements LockableFile {
       "bufferSize",
       options.bufferSize,
       0,
-      64 * 1024,
+      DEFAULT_BUFFER_SIZE,
     );
     const inPlace = channel.file.write && !channel.file.append;
     const mode = check.lockMode(

@@ -8,10 +8,14 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import process from "node:process";
 import { commandOf, type Runtime } from "../support/runtimes.ts";
-import { suiteCommand, suiteFiles } from "../support/suite.ts";
+import {
+  chosen,
+  parseArguments,
+  suiteCommand,
+  suiteFiles,
+} from "../support/suite.ts";
 import { type Target, TARGETS } from "./targets.ts";
 
-const RUNTIMES = ["deno", "bun"] as const;
 const QUIET = {
   DENO_NO_UPDATE_CHECK: "1",
   DO_NOT_TRACK: "1",
@@ -25,15 +29,9 @@ type Named = Target & { readonly name: string };
 
 const results: string[] = [];
 const args = process.argv.slice(2);
-const paths = args.filter((arg) =>
-  !(arg in TARGETS) && !RUNTIMES.some((runtime) => runtime === arg)
+const { runtimes, paths } = parseArguments(
+  args.filter((arg) => !(arg in TARGETS)),
 );
-
-/** Those that the command line names, or all if it names none. */
-function chosen<T extends string>(all: readonly T[]) {
-  const named = all.filter((name) => args.includes(name));
-  return named.length > 0 ? named : all;
-}
 
 async function runFiles(target: Named, runtime: Runtime, files: string[]) {
   const rest = suiteCommand(runtime, files).slice(commandOf(runtime).length)
@@ -72,7 +70,7 @@ async function runInTurn(names: string[], work: string) {
   for (const name of names) {
     const target = { name, ...TARGETS[name](work) };
     try {
-      for (const runtime of chosen(RUNTIMES)) {
+      for (const runtime of runtimes) {
         if (!target.commands[runtime]) continue;
         const start = performance.now();
         const passed = await passes(target, runtime);
@@ -93,7 +91,7 @@ if (process.platform !== "linux" || process.arch !== "x64") {
 }
 
 const work = fs.mkdtempSync(join(tmpdir(), "lockstream-platforms-"));
-const names = chosen(Object.keys(TARGETS));
+const names = chosen(Object.keys(TARGETS), args);
 // Wine takes about as long as the others together, so it runs beside them.
 const lanes = await Promise.allSettled([
   runInTurn(names.filter((name) => name === "windows"), work),

@@ -36,19 +36,31 @@ export function suiteCommand(runtime: Runtime, files: string[]) {
   return [...commandOf(runtime), "test", ...flags, ...files];
 }
 
+/** Those of `all` that `args` name, or all if they name none. */
+export function chosen<T extends string>(all: readonly T[], args: string[]) {
+  const named = all.filter((name) => args.includes(name));
+  return named.length > 0 ? named : all;
+}
+
+/** Reads `[deno | bun] [path ...]`. */
+export function parseArguments(args: string[]) {
+  const all: string[] = ["deno", "bun"];
+  return {
+    runtimes: chosen(all, args) as Runtime[],
+    paths: args.filter((arg) => !all.includes(arg)),
+  };
+}
+
 /**
- * Runs what the command line names, `[deno | bun] [path ...]`, and says whether
- * it passed. `prefix` is a command to run each runtime under.
+ * Runs what the command line names, and says whether it passed. `prefix` is a
+ * command to run each runtime under.
  */
 export function runSuite(defaultPaths: string[] = [], prefix: string[] = []) {
-  const args = process.argv.slice(2);
-  const all = ["deno", "bun"] as const;
-  const chosen = all.filter((runtime) => args.includes(runtime));
-  const paths = args.filter((arg) => !all.some((runtime) => runtime === arg));
+  const { runtimes, paths } = parseArguments(process.argv.slice(2));
   const files = suiteFiles(paths.length > 0 ? paths : defaultPaths);
 
   let passed = true;
-  for (const runtime of chosen.length > 0 ? chosen : all) {
+  for (const runtime of runtimes) {
     console.log(`\n=== ${runtime}: ${files.length} test files ===`);
     const [command, ...rest] = [...prefix, ...suiteCommand(runtime, files)];
     const options = { stdio: "inherit", env: { ...process.env } } as const;
