@@ -37,9 +37,16 @@ describe("a process that leaves in mid-write", () => {
     }
   }
 
-  for (const event of ["uncaughtException", "error", "unhandledrejection"]) {
+  for (
+    const event of [
+      "uncaughtException",
+      "capture",
+      "error",
+      "unhandledrejection",
+    ]
+  ) {
     itUnless(
-      event !== "uncaughtException" && notDeno,
+      /^(error|unhandled)/.test(event) && notDeno,
       `keeps its files if a handler of ${event} saves it`,
       async () => {
         using dir = scratch();

@@ -239,4 +239,32 @@ describe("locks", () => {
       assertStringIncludes(warnings[0], part);
     }
   });
+
+  itUnless(
+    needs.upgrades,
+    "warn of a long wait to write under their own shared lock",
+    async () => {
+      using dir = scratch();
+      await using file = await open(dir.file(), RW);
+      const shared = await file.lock({ mode: "shared" });
+      await using child = start(
+        thisRuntime,
+        "locks.writeUnderShared",
+        file.path,
+      );
+      const warning = await child.next();
+      for (
+        const part of [
+          file.path,
+          "[0, 8)",
+          "[4, 6)",
+          "exclusive lock before reading",
+        ]
+      ) {
+        assertStringIncludes(warning, part);
+      }
+      shared.release();
+      assertEquals([(await child.exited).code, await file.size()], [0, 6]);
+    },
+  );
 });

@@ -57,6 +57,23 @@ describe("a log at exit", () => {
     assertEquals(readText(path), `holder\n${LAST_RECORDS}`);
   });
 
+  itUnless(
+    thisRuntime !== "deno" && "needs Deno",
+    "does not write past a lock after an error that is survived",
+    async () => {
+      using dir = scratch();
+      const path = dir.file("log");
+      await using holder = await open(path, { ...RW, lock: "exclusive" });
+      await using child = start(thisRuntime, "log.survive", path);
+      await child.next();
+      assertEquals(await holder.size(), 0);
+      await holder.write(0, "holder\n");
+      await holder.close();
+      await child.succeeds();
+      assertEquals(readText(path), "holder\nrecord\n");
+    },
+  );
+
   // Where locks are mandatory, there is no writing without one.
   for (const own of [true, false]) {
     itUnless(

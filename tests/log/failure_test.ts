@@ -1,3 +1,4 @@
+import process from "node:process";
 import {
   assert,
   assertEquals,
@@ -13,7 +14,12 @@ import { readText, RW, scratch } from "../support/files.ts";
 import { observe } from "../support/kernel.ts";
 import { thisRuntime } from "../support/runtimes.ts";
 import { countDescriptors, intercept, override } from "../support/seam.ts";
-import { assertCode, blocksUntil, failureOf } from "../support/waiting.ts";
+import {
+  assertCode,
+  blocksUntil,
+  failureOf,
+  isPending,
+} from "../support/waiting.ts";
 
 function failing(call: string) {
   return intercept((name, _args, proceed) => {
@@ -122,6 +128,21 @@ describe("a log that fails", () => {
     await using log = await openLog(path);
     await log.append("c");
     assertEquals(readText(path), "c\n");
+  });
+
+  it("still writes its records after an abort, if the lock is soon free", async () => {
+    using dir = scratch();
+    const path = dir.file("log"), stop = new AbortController();
+    await using holder = await open(path, { ...RW, lock: "exclusive" });
+    await using log = await openLog(path, { signal: stop.signal });
+    const written = log.append("a");
+    assert(await isPending(written));
+    stop.abort();
+    // After every promise job, and before any timer.
+    await new Promise((resolve) => process.nextTick(resolve));
+    holder.closeSync();
+    await written;
+    assertEquals(readText(path), "a\n");
   });
 
   it("goes on after a refused record, and reports it once", async () => {

@@ -109,7 +109,9 @@ await play({
     await out.write("new");
     await new Promise<void>((resolve) => {
       if (event === "uncaughtException") process.once(event, () => resolve());
-      else addEventListener(event, (e) => (e.preventDefault(), resolve()));
+      else if (event === "capture") {
+        process.setUncaughtExceptionCaptureCallback(() => resolve());
+      } else addEventListener(event, (e) => (e.preventDefault(), resolve()));
       if (event === "unhandledrejection") Promise.reject(new Error("survived"));
       else {
         setTimeout(() => {

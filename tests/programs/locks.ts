@@ -1,4 +1,5 @@
 import { spawn } from "node:child_process";
+import { once } from "node:events";
 import process from "node:process";
 import { setTimeout as sleep } from "node:timers/promises";
 import { type LockOptions, open } from "../../mod.ts";
@@ -40,6 +41,15 @@ await play({
     lock.release();
     await Promise.all(waits);
     say(warnings);
+  },
+
+  async writeUnderShared(path: string) {
+    const warned = once(process, "warning");
+    await using file = await open(path, RW);
+    using _ = await file.lock({ end: 8, mode: "shared" });
+    const writing = file.write(4, "ab");
+    say((await warned)[0].message);
+    await writing;
   },
 
   async tryLock(path: string, options: LockOptions) {

@@ -74,6 +74,18 @@ await play({
     process.exit(0);
   },
 
+  /** Survives an uncaught error while its lock is busy. */
+  async survive(path: string) {
+    const log = await openLog(path);
+    const written = log.append("record");
+    await new Promise<void>((resolve) => {
+      addEventListener("error", (event) => (event.preventDefault(), resolve()));
+      setTimeout(ENDINGS.throw);
+    });
+    say("survived");
+    await written;
+  },
+
   async neglect(path: string) {
     const log = await openLog(path);
     log.append(7 as never);

@@ -8,6 +8,8 @@ import {
 import { open, update } from "../../mod.ts";
 import { RW } from "../support/files.ts";
 import { play, say, told } from "../support/role.ts";
+import { sleepersOn } from "../support/sleepers.ts";
+import { until } from "../support/waiting.ts";
 
 async function holdInWorker() {
   await open(workerData, { ...RW, lock: "exclusive" });
@@ -31,6 +33,16 @@ else {
       if (how === "return") worker.postMessage("go");
       else await worker.terminate();
       await ended;
+      say("ended");
+      await told();
+    },
+
+    async endWaitingWorker(path: string) {
+      const script = new URL("waiting_worker.ts", import.meta.url);
+      const worker = new Worker(script, { workerData: path });
+      const [sleeps] = await once(worker, "message");
+      if (sleeps) await until(() => sleepersOn(path) === 1);
+      await worker.terminate();
       say("ended");
       await told();
     },
