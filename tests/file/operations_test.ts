@@ -85,7 +85,10 @@ describe("single operations", () => {
     await using file = await open(dir.file(), RW);
     const head = await holder.lock({ end: 4 }),
       tail = await holder.lock({ start: 4 });
-    const extending = file.truncate(8);
+    const options = { timeout: 60_000 };
+    const extending = file.truncate(8, options);
+    // The second wait goes on with the time limit of the first.
+    options.timeout = 0;
     await holder.truncate(0);
     tail.release();
     await blocksUntil(extending, () => head.release());
