@@ -5,6 +5,7 @@ import { Channel } from "../stream/channel.ts";
 import { pace } from "../stream/pace.ts";
 import { system } from "../sys/current.ts";
 import type { OpenRequest, Place, Status } from "../sys/system.ts";
+import { checkRestarts } from "./restarts.ts";
 
 /**
  * Locking by path. A lock follows the inode, and the path may have been given to
@@ -42,8 +43,10 @@ function claimOn(
   channel: Channel,
   { purpose, range, mode }: LockedOpen,
 ): Claim {
-  if (range === "tail") range = { start: channel.status.size, end: Infinity };
-  return channel.locks.claim(purpose, range, mode);
+  const { locks } = channel;
+  return range === "tail"
+    ? locks.claimTail()
+    : locks.claim(purpose, range, mode);
 }
 
 function confirm(
@@ -55,7 +58,7 @@ function confirm(
   plan.wait.signal?.throwIfAborted();
   const status = system().stat(place);
   if (status?.id !== channel.status.id) return;
-  if (plan.range === "tail" && status.size < claim.start) return;
+  if (claim.isTail && status.size < claim.start) return;
   return { channel, claim, status };
 }
 
@@ -63,13 +66,17 @@ export async function openLocked(
   place: Place,
   plan: LockedOpen,
 ): Promise<Locked> {
-  for (let locked: Locked | undefined;;) {
+  for (let locked: Locked | undefined, restarts = 0;; restarts++) {
+    checkRestarts(place.path, restarts);
     plan.wait.signal?.throwIfAborted();
     const channel = Channel.open(place, plan.request, plan.durable);
     try {
       const claim = claimOn(channel, plan);
       const granted = channel.locks.acquire(claim, plan.wait);
-      if (granted) await granted;
+      if (granted) {
+        restarts = 0;
+        await granted;
+      }
       locked = confirm(place, plan, channel, claim);
       if (locked) return locked;
     } finally {
@@ -80,12 +87,13 @@ export async function openLocked(
 }
 
 export function openLockedSync(place: Place, plan: LockedOpen): Locked {
-  for (let locked: Locked | undefined;;) {
+  for (let locked: Locked | undefined, restarts = 0;; restarts++) {
+    checkRestarts(place.path, restarts);
     plan.wait.signal?.throwIfAborted();
     const channel = Channel.open(place, plan.request, plan.durable);
     try {
       const claim = claimOn(channel, plan);
-      channel.locks.acquireSync(claim, plan.wait);
+      if (channel.locks.acquireSync(claim, plan.wait)) restarts = 0;
       locked = confirm(place, plan, channel, claim);
       if (locked) return locked;
     } finally {

@@ -39,7 +39,8 @@ export class Claim implements Range {
   readonly purpose: Purpose;
   /** Equal for the claims of one handle and purpose. */
   readonly group: number;
-  readonly start: number;
+  /** Only the start of a tail moves, and only until it is granted. */
+  start: number;
   readonly end: number;
   mode: LockMode;
   state: "new" | "waiting" | "held" | "ended" = "new";
@@ -55,6 +56,10 @@ export class Claim implements Range {
   lastChance = false;
   /** It is I/O inside a lock that its handle held when it was asked. */
   covered = false;
+  /** It is for an append, which needs no bytes before the end of the file. */
+  isTail = false;
+  /** Runs before an asynchronous wait goes on, and may throw to end it. */
+  recheck: (() => void) | undefined;
   /** Its neighbours among the lasting claims of its owner. */
   older: Claim | undefined;
   newer: Claim | undefined;

@@ -69,6 +69,14 @@ export class Contender {
   }
 
   attempt(claim: Claim, now: number): "granted" | Refusal {
+    const outcome = this.#attemptOnce(claim, now);
+    return outcome !== "granted" && claim.isTail &&
+        this.#trimTail(claim, outcome)
+      ? this.#attemptOnce(claim, now)
+      : outcome;
+  }
+
+  #attemptOnce(claim: Claim, now: number): "granted" | Refusal {
     if (isEmpty(claim)) {
       // To the kernel, a length of 0 would mean "to the end".
       claim.state = "held";
@@ -89,6 +97,24 @@ export class Contender {
     // Their helpers may now be waiting for this very descriptor.
     if (this.sleepers.size > 0) this.#recheckSleepers(claim);
     return "granted";
+  }
+
+  /**
+   * Others may have appended since the claim was made, and it must not wait for a
+   * reader of their bytes. Says whether it now asks for less.
+   */
+  #trimTail(claim: Claim, refusal: Refusal): boolean {
+    const obstacle = typeof refusal === "string"
+      ? this.blockerOf(claim)
+      : refusal;
+    if (!obstacle || obstacle.end === Infinity) return false;
+    const { size } = system().fstat(this.file);
+    if (size <= claim.start) return false;
+    this.lowerGate(claim);
+    this.state.table.moveStart(claim, size);
+    // Later, because this claim is in the middle of its own step.
+    queueMicrotask(() => wake(claim.dependents));
+    return true;
   }
 
   #recheckSleepers(range: Range): void {

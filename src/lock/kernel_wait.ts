@@ -21,6 +21,8 @@ export class KernelWait {
   readonly #contender: Contender;
   readonly #waiter: Wakeable;
   #stopSleeping: (() => void) | undefined;
+  /** The start of the range that it sleeps on, which a tail can leave behind. */
+  #sleepStart = 0;
   #polling = false;
   /** The lock that it watches for a crowd. */
   #watched: string | undefined;
@@ -98,6 +100,8 @@ export class KernelWait {
       waiter.retry();
     };
     const { claim } = waiter;
+    if (claim.start !== this.#sleepStart) this.#wakeUp();
+    this.#sleepStart = claim.start;
     this.#stopSleeping ??=
       system().watchLock?.(file, claim, claim.mode, ring) ?? undefined;
     if (this.#stopSleeping) sleepers.add(waiter);

@@ -53,6 +53,14 @@ export class Locker implements Owner {
     return claim;
   }
 
+  /** The same for an append: from the end on, which leaves earlier bytes to readers. */
+  claimTail(): Claim {
+    const start = system().fstat(this.#contender.file).size;
+    const claim = this.claim("writable", { start, end: Infinity }, "exclusive");
+    claim.isTail = true;
+    return claim;
+  }
+
   tryAcquire(claim: Claim): boolean {
     return this.#contender.attempt(claim, performance.now()) === "granted";
   }
@@ -74,10 +82,11 @@ export class Locker implements Owner {
     return waiter.start(attempt, now);
   }
 
-  acquireSync(claim: Claim, wait: Wait): void {
+  /** Says whether it had to wait. */
+  acquireSync(claim: Claim, wait: Wait): boolean {
     wait.signal?.throwIfAborted();
     if (wait.timeout > 0) claim.patience = "sync";
-    waitSync(this.#contender, claim, wait);
+    return waitSync(this.#contender, claim, wait);
   }
 
   /** Does nothing unless the claim is held. */

@@ -80,6 +80,14 @@ export class RangeTable {
     claim.state = "ended";
   }
 
+  /** For a claim that is not granted yet. It keeps its place in the queue. */
+  moveStart(claim: Claim, start: number): void {
+    const waiting = claim.state === "waiting";
+    if (waiting) this.#dequeue(claim);
+    claim.start = start;
+    if (waiting) this.enqueue(claim);
+  }
+
   changeMode(claim: Claim, mode: LockMode): void {
     this.#held.of(claim.mode).delete(claim);
     claim.mode = mode;

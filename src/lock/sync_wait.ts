@@ -19,17 +19,21 @@ function unupgradable({ state }: Contender, claim: Claim): Claim | undefined {
   return state.table.ownShared(claim);
 }
 
-/** Polls until the claim is granted, with the thread blocked. */
-export function waitSync(contender: Contender, claim: Claim, wait: Wait): void {
+/** Polls until the claim is granted, with the thread blocked. Says if it had to. */
+export function waitSync(
+  contender: Contender,
+  claim: Claim,
+  wait: Wait,
+): boolean {
   const { path } = contender.file;
   claim.since = wait.since(performance.now());
   try {
-    for (;;) {
+    for (let waited = false;; waited = true) {
       const now = performance.now();
       const left = wait.remaining(now);
       claim.lastChance = left <= 0 && wait.timeout > 0;
       const attempt = contender.attempt(claim, now);
-      if (attempt === "granted") return;
+      if (attempt === "granted") return waited;
       if (left <= 0) throw wait.timeoutError(path, describeClaim(claim));
       const holder = attempt instanceof Claim
         ? attempt

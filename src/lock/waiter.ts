@@ -76,6 +76,7 @@ export class Waiter implements Wakeable {
         this.#settle.resolve();
         return this.#end();
       }
+      claim.recheck?.();
       if (claim.lastChance) {
         throw this.#wait.timeoutError(
           this.#contender.file.path,

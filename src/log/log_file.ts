@@ -1,5 +1,6 @@
 import { hasCode } from "../errors.ts";
 import { type Failure, Failures } from "../failures.ts";
+import { checkRestarts } from "../file/restarts.ts";
 import type { Claim } from "../lock/claim.ts";
 import type { Wait } from "../lock/wait.ts";
 import { Channel } from "../stream/channel.ts";
@@ -53,31 +54,37 @@ export class LogFile {
   }
 
   tryLock(): boolean {
-    do {
-      const claim = this.#claimTail();
-      if (!this.#channel.locks.tryAcquire(claim)) return false;
-    } while (!this.#confirm());
-    return true;
+    for (let restarts = 0;; restarts++) {
+      checkRestarts(this.#plan.place.path, restarts);
+      if (this.#channel.locks.tryAcquire(this.#claimTail())) {
+        if (this.#confirm()) return true;
+      } else if (this.#hasMoved()) this.#moveOn();
+      else return false;
+    }
   }
 
   async lock(wait: Wait): Promise<void> {
     do {
       const claim = this.#claimTail();
+      // Whoever reads a rotated file must not hold up the writers of the new one.
+      claim.recheck = () => {
+        if (this.#hasMoved()) throw SUPERSEDED;
+      };
       try {
         await this.#channel.locks.acquire(claim, wait);
       } catch (error) {
         if (error !== SUPERSEDED) throw error;
       }
-    } while (this.#claim?.state !== "held" || !this.#confirm());
+    } while (!this.#confirm());
   }
 
   lockSync(wait: Wait): void {
     // A wait that is under way would otherwise be granted behind our back.
     if (this.#claim) this.#channel.locks.cancel(this.#claim, SUPERSEDED);
-    do {
-      const claim = this.#claimTail();
-      this.#channel.locks.acquireSync(claim, wait);
-    } while (!this.#confirm());
+    while (!this.tryLock()) {
+      this.#channel.locks.acquireSync(this.#claimTail(), wait);
+      if (this.#confirm()) return;
+    }
   }
 
   /** Finishes the write under way first. */
@@ -102,9 +109,7 @@ export class LogFile {
 
   /** A last resort: appends overwrite nothing, even without the lock. */
   writeUnlocked(batch: Batch): void {
-    if (system().stat(this.#plan.place)?.id !== this.#channel.status.id) {
-      this.#moveOn();
-    }
+    if (this.#hasMoved()) this.#moveOn();
     this.#size = system().fstat(this.#channel.file).size;
     this.#mendTail();
     this.#push(batch.take(Infinity, 1));
@@ -141,16 +146,19 @@ export class LogFile {
   }
 
   #claimTail(): Claim {
-    const { file, locks } = this.#channel;
-    const tail = { start: system().fstat(file).size, end: Infinity };
-    return this.#claim = locks.claim("writable", tail, "exclusive");
+    return this.#claim = this.#channel.locks.claimTail();
   }
 
-  /** Whether the lock is on the end of the file that the path names. */
+  #hasMoved(): boolean {
+    return system().stat(this.#plan.place)?.id !== this.#channel.status.id;
+  }
+
+  /** Whether it holds the end of the file that the path names. Lets go if not. */
   #confirm(): boolean {
+    const claim = this.#claim;
     const status = system().stat(this.#plan.place);
     const same = status?.id === this.#channel.status.id;
-    if (same && status.size >= this.#claim!.start) {
+    if (same && claim?.state === "held" && status.size >= claim.start) {
       this.#size = status.size;
       return true;
     }

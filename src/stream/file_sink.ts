@@ -183,16 +183,14 @@ export class FileSink implements Sink, ChannelUser, Author {
     }
   }
 
-  /** An append locks from the end on, which leaves earlier bytes to readers. */
   #acquire(): Promise<void> | undefined {
     const { file, locks } = this.#channel;
-    const range = file.append
-      ? { start: system().fstat(file).size, end: Infinity }
-      : this.#plan.range;
-    const claim = this.#claim = locks.claim("writable", range, "exclusive");
+    const claim = this.#claim = file.append
+      ? locks.claimTail()
+      : locks.claim("writable", this.#plan.range, "exclusive");
     const confirm = (): Promise<void> | undefined => {
-      if (this.#cause || !file.append) return;
-      if (system().fstat(file).size >= range.start) return;
+      if (this.#cause || !claim.isTail) return;
+      if (system().fstat(file).size >= claim.start) return;
       locks.release(claim);
       return this.#acquire();
     };
