@@ -1,5 +1,4 @@
 import { tmpdir } from "node:os";
-import { join } from "node:path";
 import { Check, toPath } from "../arguments.ts";
 import { quietly } from "../failures.ts";
 import { FileHandle } from "../file/file_handle.ts";
@@ -13,7 +12,7 @@ import { Channel } from "../stream/channel.ts";
 import { pace } from "../stream/pace.ts";
 import { system } from "../sys/current.ts";
 import { unless } from "../sys/node_calls.ts";
-import { placeOf } from "../sys/place.ts";
+import { placeIn } from "../sys/place.ts";
 import { randomPart } from "./fresh_name.ts";
 import { PRIVATE_MODE } from "./staged_file.ts";
 
@@ -58,7 +57,7 @@ export async function createTemp(
   check.object("options", options);
   const name = namePart(check, "prefix", options.prefix) + randomPart() +
     namePart(check, "suffix", options.suffix);
-  const place = placeOf(join(dir, name));
+  const place = placeIn(dir, name);
   await pace();
 
   const sys = system();

@@ -1,6 +1,7 @@
-import { dirname, isAbsolute, resolve, sep } from "node:path";
+import { dirname, isAbsolute, join, resolve, sep } from "node:path";
 import process from "node:process";
 import { system } from "./current.ts";
+import { call } from "./node_calls.ts";
 import type { Place } from "./system.ts";
 import { systemError } from "./system_error.ts";
 
@@ -14,9 +15,23 @@ function within(directory: string, path: string): string {
   return directory.endsWith(sep) ? directory + path : directory + sep + path;
 }
 
+function workingDirectory(path: string): string {
+  // Bun's is a copy for each thread, which misses a rename and another's `chdir`.
+  const fresh = process.versions.bun && system().workingDirectory?.(path);
+  return fresh || call("open", path, () => process.cwd());
+}
+
 export function placeOf(path: string): Place {
   const complete = process.platform !== "win32" && isAbsolute(path);
-  return { path, absolute: complete ? path : within(process.cwd(), path) };
+  return {
+    path,
+    absolute: complete ? path : within(workingDirectory(path), path),
+  };
+}
+
+export function placeIn(directory: string, name: string): Place {
+  const goesUp = directory.split(sep).includes("..");
+  return placeOf(goesUp ? within(directory, name) : join(directory, name));
 }
 
 /** Another name in the same directory. Errors still show the user's path. */

@@ -141,6 +141,8 @@ export interface System {
   syncName(place: Place): void;
   syncNameAsync(place: Place): Promise<void>;
 
+  /** Asks the kernel, where the runtime would give a stale copy. `path` is for errors. */
+  workingDirectory?(path: string): string;
   /** Follows links. Gives `null` if nothing is there. */
   stat(place: Place): Status | null;
   /** Gives `null` if `place` is missing or is not a symbolic link. */

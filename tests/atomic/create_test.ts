@@ -233,4 +233,16 @@ describe("createTemp", () => {
     await assertCode(createTemp({ dir: dir.file("no") }), "ENOENT");
     assertEquals(dir.names(), []);
   });
+
+  itUnless(
+    needs.posix,
+    "goes up from a linked directory as the kernel does",
+    async () => {
+      using dir = scratch();
+      fs.mkdirSync(dir.file("a/b"), { recursive: true });
+      fs.symlinkSync("a/b", dir.file("link"));
+      await using file = await createTemp({ dir: `${dir.file("link")}/..` });
+      assert(fs.existsSync(dir.file(`a/${basename(file.path)}`)));
+    },
+  );
 });

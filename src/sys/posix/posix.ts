@@ -1,3 +1,4 @@
+import { Buffer } from "node:buffer";
 import fs from "node:fs";
 import { hasCode } from "../../errors.ts";
 import { quietly } from "../../failures.ts";
@@ -18,6 +19,7 @@ export interface PosixParts
 
 const F_GETFL = 3;
 const O_ACCMODE = 3;
+const PATH_MAX = 4096;
 /** A directory that has moved, may not be read or cannot be synced is let be. */
 const CANNOT_SYNC_DIRECTORY = [
   "ENOENT",
@@ -34,6 +36,10 @@ function remove({ path, absolute }: Place): void {
 
 /** The calls that Linux and macOS share. Descriptors come from `node:fs`. */
 export function createPosix(libc: Libc, parts: PosixParts): System {
+  const { getcwd } = libc.load({
+    getcwd: { parameters: ["buffer", "u64"], result: "u64" },
+  });
+  const cwd = Buffer.alloc(PATH_MAX);
   let descriptorsAreReal = false;
 
   return {
@@ -70,6 +76,11 @@ export function createPosix(libc: Libc, parts: PosixParts): System {
       const write = (flags & O_ACCMODE) !== fs.constants.O_RDONLY;
       const append = write && (flags & fs.constants.O_APPEND) !== 0;
       return { fd, path, read, write, append };
+    },
+
+    workingDirectory(path) {
+      libc.call("open", path, () => getcwd(cwd, PATH_MAX) === 0n ? -1 : 0);
+      return cwd.toString("utf8", 0, cwd.indexOf(0));
     },
 
     truncate: ({ fd, path }, length) =>
