@@ -3,6 +3,11 @@ import process from "node:process";
 import { isMainThread } from "node:worker_threads";
 import { checkRuntime } from "./runtime.ts";
 
+/** Whether a listener may prevent the exit. One is Deno's own, for the monitor. */
+function isErrorHeard(): boolean {
+  return getEventListeners(globalThis, "error").length > 1;
+}
+
 /**
  * Calls `listener` on every way out that runs any code. `certain` is false
  * after an uncaught error that a handler may yet survive. Signals are left
@@ -14,11 +19,14 @@ export function onExit(listener: (certain: boolean) => void): void {
   // `Deno.exit` fires only this event, and an uncaught error only the monitor.
   globalThis.addEventListener("unload", () => listener(true));
   process.on("uncaughtExceptionMonitor", () => {
+    const certain = !wasHeard && !isErrorHeard();
+    wasHeard = isErrorHeard();
     if (process.listenerCount("uncaughtException") > 0) return;
     if (process.hasUncaughtExceptionCaptureCallback?.()) return;
-    // The first listener is Deno's own. Any other may prevent the exit.
-    listener(getEventListeners(globalThis, "error").length <= 1);
+    listener(certain);
   });
+  // An earlier listener that runs once is gone by the time the monitor is called.
+  let wasHeard = isErrorHeard();
 }
 
 /**
