@@ -1,3 +1,4 @@
+import { READ_ONLY } from "../file/open_locked.ts";
 import { Wait } from "../lock/wait.ts";
 import { Channel } from "../stream/channel.ts";
 import type { SinkPlan } from "../stream/file_sink.ts";
@@ -11,12 +12,20 @@ import { copyMetadata } from "./metadata.ts";
 import { PRIVATE_MODE, StagedFile } from "./staged_file.ts";
 import { type Target, whileMissing, withTarget } from "./target.ts";
 
+/** Opens it for writing, to see that this user may. */
+function openOld(place: Place, request: OpenRequest): Channel {
+  const open = (): Channel =>
+    Channel.open(place, { ...request, create: "never" }, false);
+  return unless(["ETXTBSY"], null, open) ??
+    Channel.open(place, READ_ONLY, false);
+}
+
 /** Stages a file that looks like the one at `place`, if that may be written. */
 function stageLike(place: Place, request: OpenRequest): StagedFile {
   const old = unless(
     ["ENOENT"],
     null,
-    () => Channel.open(place, { ...request, create: "never" }, false),
+    () => openOld(place, request),
   );
   if (!old) return new StagedFile(place, request.mode);
   let staged: StagedFile | undefined;

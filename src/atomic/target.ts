@@ -1,13 +1,13 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { hasCode } from "../errors.ts";
 import { ignore } from "../failures.ts";
-import { type Locked, openLocked } from "../file/open_locked.ts";
+import type { Locked } from "../file/open_locked.ts";
 import type { Wait } from "../lock/wait.ts";
 import { WHOLE_FILE } from "../range.ts";
 import { system } from "../sys/current.ts";
 import { followLinks } from "../sys/place.ts";
 import type { Place } from "../sys/system.ts";
 import { systemError } from "../sys/system_error.ts";
+import { lockExisting, type TargetPlan } from "./lock_existing.ts";
 import { reserveIfMissing } from "./reservation.ts";
 import { inTurn, type Turn } from "./turn.ts";
 
@@ -20,12 +20,6 @@ export interface Target {
   readonly place: Place;
   /** The file that is there, locked; `null` if there is none. */
   readonly old: Locked | null;
-}
-
-export interface TargetPlan {
-  /** Whether the old content will be read. */
-  readonly read: boolean;
-  readonly wait: Wait;
 }
 
 type Work = (target: Target) => Promise<void>;
@@ -71,20 +65,6 @@ function holding(turn: Turn, work: Work): Work {
     turn.heldSince = performance.now();
     return work(target);
   };
-}
-
-function lockExisting(
-  name: Place,
-  { read, wait }: TargetPlan,
-): Promise<Locked | null> {
-  return openLocked(name, {
-    request: { read, write: true, append: false, create: "never", mode: 0 },
-    durable: false,
-    purpose: "file",
-    range: WHOLE_FILE,
-    mode: "exclusive",
-    wait,
-  }).catch((error) => hasCode(error, "ENOENT") ? null : Promise.reject(error));
 }
 
 async function runReserved(

@@ -38,6 +38,7 @@ const REASONS: Record<string, string> = {
   ENOTDIR: "a part of the path is not a directory",
   EPERM: "the operation is not permitted",
   EROFS: "the file system is read-only",
+  ETXTBSY: "it is a running program; replace it with an atomic write",
 };
 
 /** The user may not change such metadata, or the file system has none. */

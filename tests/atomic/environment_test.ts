@@ -1,5 +1,6 @@
 import { once } from "node:events";
 import fs from "node:fs";
+import { sep } from "node:path";
 import process from "node:process";
 import { Worker } from "node:worker_threads";
 import { assert, assertEquals, assertMatch } from "@std/assert";
@@ -42,6 +43,7 @@ describe("a process that leaves in mid-write", () => {
       "uncaughtException",
       "capture",
       "error",
+      "error, once",
       "unhandledrejection",
     ]
   ) {
@@ -95,12 +97,44 @@ describe("replacing and creating", () => {
     ]);
   });
 
-  it("warn of an update that waits for itself", async () => {
-    using dir = scratch();
-    await using child = start(thisRuntime, "atomic.nested", dir.file());
-    assertMatch(await child.next(), /file".*inside its callback/);
-    assertEquals((await child.exited).code, 0);
-    assertEquals(readText(dir.file()), "outer");
+  itUnless(
+    needs.posix,
+    "go by the working directory as it is now",
+    async () => {
+      using dir = scratch();
+      await using child = start(
+        thisRuntime,
+        "atomic.underMovedDirectory",
+        dir.root,
+      );
+      assertEquals(await child.next(), {
+        code: "ENOENT",
+        syscall: "open",
+        path: "b",
+      });
+      await child.succeeds();
+      assertEquals([
+        readText(dir.file("to/a")),
+        fs.readdirSync(dir.file("from")),
+      ], ["older", []]);
+    },
+  );
+
+  it("warn of an update that waits for itself, however the name is spelled", async () => {
+    const nest = async (spelling: string) => {
+      using dir = scratch();
+      const inner = `${dir.root}${sep}${spelling}`;
+      await using child = start(
+        thisRuntime,
+        "atomic.nested",
+        dir.file(),
+        inner,
+      );
+      assertMatch(await child.next(), /file".*inside its callback/);
+      assertEquals((await child.exited).code, 0);
+      assertEquals([readText(dir.file()), dir.names()], ["outer", ["file"]]);
+    };
+    await Promise.all(["file", "./file", "FILE"].map(nest));
   });
 
   itUnless(notDeno, "need only FFI and access to the directory", async () => {

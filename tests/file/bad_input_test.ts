@@ -8,12 +8,15 @@ import {
 } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import {
+  createOnce,
   FileClosedError,
   open,
+  openLog,
   openReadable,
   openSync,
   openWritable,
   UnsupportedError,
+  update,
   wrap,
 } from "../../mod.ts";
 import { launch, programPath } from "../support/child.ts";
@@ -228,10 +231,12 @@ describe("bad input", () => {
         () => open(path, RW),
         () => openReadable(path),
         () => openWritable(path),
+        () => openWritable(path, { atomic: true }),
+        () => update(path, () => ""),
+        () => createOnce(path, () => {}),
+        () => openLog(path),
       ]
-    ) {
-      await assertRejects(opening, UnsupportedError, "not a regular file");
-    }
+    ) await assertRejects(opening, UnsupportedError, "not a regular file");
   });
 
   it("such as a closed file fails in every method", async () => {

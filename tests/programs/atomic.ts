@@ -103,12 +103,20 @@ await play({
 
   /** Survives an uncaught error in mid-write, and then finishes. */
   async survive(dir: string, event: string) {
+    // Before the module's first use, and so ahead of its listeners.
+    const early = Promise.withResolvers<void>();
+    if (event === "error, once") {
+      addEventListener("error", (e) => (e.preventDefault(), early.resolve()), {
+        once: true,
+      });
+    }
     stagingBy("hidden");
     await using temp = await createTemp({ dir });
     const out = await openWritable(join(dir, "file"), { atomic: true });
     await out.write("new");
     await new Promise<void>((resolve) => {
       if (event === "uncaughtException") process.once(event, () => resolve());
+      else if (event === "error, once") resolve(early.promise);
       else if (event === "capture") {
         process.setUncaughtExceptionCaptureCallback(() => resolve());
       } else addEventListener(event, (e) => (e.preventDefault(), resolve()));
@@ -136,12 +144,28 @@ await play({
     await Promise.all([...calls, out.close(), temp.close()]);
   },
 
-  async nested(path: string) {
+  /** Updates "a" after its directory is renamed, and "b" after that is removed. */
+  async underMovedDirectory(root: string) {
+    const [from, to, gone] = ["from", "to", "gone"].map((name) =>
+      join(root, name)
+    );
+    for (const directory of [from, gone]) fs.mkdirSync(directory);
+    process.chdir(from);
+    await update("a", () => "old");
+    fs.renameSync(from, to);
+    fs.mkdirSync(from);
+    await update("a", (bytes) => `${bytes && decode(bytes)}er`);
+    process.chdir(gone);
+    fs.rmdirSync(gone);
+    say(await update("b", () => "").catch((error) => ({ ...error })));
+  },
+
+  async nested(path: string, inner: string) {
     const controller = new AbortController();
     process.on("warning", ({ message }) => (say(message), controller.abort()));
     const { signal } = controller;
     await update(path, async () => {
-      await update(path, () => "inner", { signal }).catch(() => {});
+      await update(inner, () => "inner", { signal }).catch(() => {});
       return "outer";
     });
   },

@@ -4,6 +4,7 @@ import { basename } from "node:path";
 import { cannot, UnsupportedError } from "../../errors.ts";
 import { quietly } from "../../failures.ts";
 import type { LockMode, Range } from "../../range.ts";
+import { foldName } from "../fold_name.ts";
 import type { Area, Descriptor, KernelLock, System } from "../system.ts";
 import { systemError } from "../system_error.ts";
 import { close, openDirectory } from "./descriptors.ts";
@@ -28,9 +29,8 @@ function lockError(errno: number, path: string): Error {
 
 /** The byte of a directory that stands for a name in it. Part of the protocol. */
 function byteOfName(name: string): Range {
-  // Names that some file system takes for one must get one byte.
-  const folded = name.normalize("NFC").toLowerCase();
-  const start = createHash("sha256").update(folded).digest().readUIntBE(0, 6);
+  const hash = createHash("sha256").update(foldName(name)).digest();
+  const start = hash.readUIntBE(0, 6);
   return { start, end: start + 1 };
 }
 
