@@ -167,6 +167,19 @@ describe("a troubled disk", () => {
     },
   );
 
+  it("that fails a stream's write fails the file's sync, once", async () => {
+    using dir = scratch();
+    await using file = await open(dir.file(), RW);
+    using _ = override(() => ({
+      write() {
+        throw systemError("ENOSPC", "write", file.path);
+      },
+    }));
+    await file.writable().write("buffered");
+    await assertCode(file.sync(), "ENOSPC");
+    await file.sync();
+  });
+
   it("that fails is not hidden by a bad chunk", async () => {
     using dir = scratch();
     const writer = (await openWritable(dir.file(), { ...QUICK, end: 4 }))

@@ -1,5 +1,10 @@
 import { override } from "./seam.ts";
 
+/** Stands for a system call that takes this long. */
+export function block(milliseconds: number) {
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, milliseconds);
+}
+
 /** A disk whose first write is slow, and whose later ones hang until `resume`. */
 export function stallDisk() {
   const { promise: resumed, resolve: resume } = Promise.withResolvers<void>();
@@ -10,7 +15,7 @@ export function stallDisk() {
     ...override((real) => ({
       write(...args) {
         if (disk.inThread++ === 0) {
-          Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 30);
+          block(30);
         }
         return real.write(...args);
       },
