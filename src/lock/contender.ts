@@ -5,6 +5,7 @@ import type { Descriptor, KernelLock } from "../sys/system.ts";
 import type { Claim, Wakeable } from "./claim.ts";
 import { Gate } from "./gate.ts";
 import { Holdings } from "./holdings.ts";
+import type { Ordered } from "./range_set.ts";
 import { RangeTable } from "./range_table.ts";
 import { wake } from "./wake.ts";
 
@@ -30,6 +31,12 @@ const files = new Map<string, FileState>();
  */
 export type Refusal = "locked" | "gated" | Claim;
 
+interface Gates {
+  readonly holdings: Holdings;
+  /** Each claim's range as it was when raised, since a tail may move on. */
+  readonly raised: Map<Claim, Ordered>;
+}
+
 /**
  * One descriptor's dealings with the range table and the kernel, none of which
  * wait. Handles that wrap the same descriptor share one.
@@ -41,9 +48,7 @@ export class Contender {
   /** Waiters on this descriptor that sleep in the kernel. */
   readonly sleepers: Set<Wakeable> = new Set();
   readonly #id: string;
-  #gates:
-    | { readonly holdings: Holdings; readonly raised: Set<Claim> }
-    | undefined;
+  #gates: Gates | undefined;
   #handles = 0;
 
   private constructor(file: Descriptor, id: string, state: FileState) {
@@ -104,13 +109,10 @@ export class Contender {
    * reader of their bytes. Says whether it now asks for less.
    */
   #trimTail(claim: Claim, refusal: Refusal): boolean {
-    const obstacle = typeof refusal === "string"
-      ? this.blockerOf(claim)
-      : refusal;
-    if (!obstacle || obstacle.end === Infinity) return false;
+    // Behind another append of this thread, it would only wake the whole queue.
+    if (typeof refusal !== "string" && refusal.end === Infinity) return false;
     const { size } = system().fstat(this.file);
     if (size <= claim.start) return false;
-    this.lowerGate(claim);
     this.state.table.moveStart(claim, size);
     // Later, because this claim is in the middle of its own step.
     queueMicrotask(() => wake(claim.dependents));
@@ -135,17 +137,20 @@ export class Contender {
     if (blocker?.foreign) return this.lowerGate(claim);
     const { holdings, raised } = this.#gates ??= {
       holdings: new Holdings(this.file, "gate"),
-      raised: new Set(),
+      raised: new Map(),
     };
-    if (!raised.has(claim) && holdings.tryAdd(claim, claim.mode)) {
-      raised.add(claim);
-    }
+    if (raised.has(claim)) return;
+    const { start, end, order, group } = claim;
+    const mirror = { start, end, order, group };
+    if (holdings.tryAdd(mirror, claim.mode)) raised.set(claim, mirror);
   }
 
   lowerGate(claim: Claim): void {
     const gates = this.#gates;
-    if (!gates?.raised.delete(claim)) return;
+    const mirror = gates?.raised.get(claim);
+    if (!gates || !mirror) return;
+    gates.raised.delete(claim);
     // A gate left up only delays others, while an error would lose the lock.
-    quietly(() => gates.holdings.remove(claim, claim.mode));
+    quietly(() => gates.holdings.remove(mirror, claim.mode));
   }
 }

@@ -135,9 +135,8 @@ export function bindNtdll(ffi: Ffi): Ntdll {
         },
       };
     },
-    // A message would copy all of the buffer that `bytes` is a view of.
     startWrite: (handle, bytes, position) =>
-      start(transfer("NtWriteFile", handle, new Uint8Array(bytes), position)),
+      start(transfer("NtWriteFile", handle, bytes, position)),
     startResize: (handle, length) => start(resize(handle, length)),
     startFlush: (handle) => start(flush(handle)),
 
