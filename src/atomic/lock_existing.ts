@@ -7,6 +7,7 @@ import {
 } from "../file/open_locked.ts";
 import type { Wait } from "../lock/wait.ts";
 import { WHOLE_FILE } from "../range.ts";
+import { system } from "../sys/current.ts";
 import type { Place } from "../sys/system.ts";
 import { reserve } from "./reservation.ts";
 
@@ -16,27 +17,41 @@ export interface TargetPlan {
   readonly wait: Wait;
 }
 
+function ifRunning<T>(
+  fallBack: () => Promise<T>,
+): (error: unknown) => Promise<T> {
+  return (error) =>
+    hasCode(error, "ETXTBSY") ? fallBack() : Promise.reject(error);
+}
+
 /**
  * A running program cannot be opened for writing, and so not locked as exclusive.
  * A shared lock keeps writers out, and the reservation others who do the same.
  */
-async function lockRunning(name: Place, plan: LockedOpen): Promise<Locked> {
-  const { release } = await reserve(name, plan.wait);
+async function lockRunning(
+  name: Place,
+  plan: LockedOpen,
+): Promise<Locked | null> {
+  const { place, release } = await reserve(name, plan.wait);
+  const shared = { ...plan, request: READ_ONLY, mode: "shared" } as const;
+  let old: Locked | undefined, kept = false;
   try {
-    const old = await openLocked(name, {
-      ...plan,
-      request: READ_ONLY,
-      mode: "shared",
-    });
+    // During the wait, another file may have taken the name, or a link have moved.
+    old = await openLocked(place, plan).catch(
+      ifRunning(() => openLocked(place, shared)),
+    );
     old.channel.onClose = release;
-    return old;
-  } catch (error) {
-    release();
-    throw error;
+    kept = system().stat(name)?.id === old.status.id;
+    return kept ? old : null;
+  } finally {
+    if (!kept) {
+      old?.channel.discard();
+      release();
+    }
   }
 }
 
-/** Locks the file at `name` in order to replace it. Gives `null` if there is none. */
+/** Locks the file at `name` in order to replace it. Gives `null` if it has gone. */
 export function lockExisting(
   name: Place,
   { read, wait }: TargetPlan,
@@ -50,10 +65,6 @@ export function lockExisting(
     wait,
   };
   return openLocked(name, plan)
-    .catch((error) =>
-      hasCode(error, "ETXTBSY")
-        ? lockRunning(name, plan)
-        : Promise.reject(error)
-    )
+    .catch(ifRunning(() => lockRunning(name, plan)))
     .catch((error) => hasCode(error, "ENOENT") ? null : Promise.reject(error));
 }

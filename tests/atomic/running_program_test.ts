@@ -1,11 +1,12 @@
 import fs from "node:fs";
 import { assertEquals, assertRejects } from "@std/assert";
 import { describe } from "@std/testing/bdd";
-import { LockTimeoutError, openWritable, update } from "../../mod.ts";
+import { LockTimeoutError, open, openWritable, update } from "../../mod.ts";
 import { launch } from "../support/child.ts";
 import { decode, readText } from "../support/files.ts";
 import { needs } from "../support/platform.ts";
-import { assertCode, blocksUntil } from "../support/waiting.ts";
+import { override } from "../support/seam.ts";
+import { assertCode, blocksUntil, until } from "../support/waiting.ts";
 import { itStaged, pausedUpdate, REPLACERS } from "./support.ts";
 
 /** Runs a copy of the shell from `path`. */
@@ -53,6 +54,50 @@ describe("a running program", () => {
       );
       await blocksUntil(second, finish);
       assertEquals(readText(path), "first, second");
+    },
+    needs.linux,
+  );
+
+  itStaged("is locked as usual by one who finds it replaced", async (dir) => {
+    const path = dir.file("sh");
+    await using _ = await run(path);
+    const finish = await pausedUpdate(path, "first");
+    const second = pausedUpdate(`${dir.root}/./sh`, "second");
+    const finishSecond = await blocksUntil(second, finish);
+    await assertRejects(
+      () => open(path, { lock: "shared", timeout: 0 }),
+      LockTimeoutError,
+    );
+    await finishSecond();
+  }, needs.linux);
+
+  itStaged(
+    "behind a link that moves is not updated by two at once",
+    async (dir) => {
+      const one = dir.file("one"),
+        two = dir.file("two"),
+        link = dir.file("link");
+      await using _one = await run(one);
+      await using _two = await run(two);
+      fs.symlinkSync(one, link);
+
+      const finishTwo = await pausedUpdate(two, "two");
+      let moved = false;
+      using _ = override((real) => ({
+        reserve(place) {
+          fs.rmSync(link);
+          fs.symlinkSync(two, link);
+          moved = true;
+          return real.reserve(place);
+        },
+      }));
+      const late = update(link, (bytes) => `${decode(bytes!)}, late`);
+      await until(() => moved);
+      await blocksUntil(late, finishTwo);
+      assertEquals([readText(one), readText(two)], [
+        readText("/bin/sh"),
+        "two, late",
+      ]);
     },
     needs.linux,
   );
