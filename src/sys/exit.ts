@@ -3,9 +3,29 @@ import process from "node:process";
 import { isMainThread } from "node:worker_threads";
 import { checkRuntime } from "./runtime.ts";
 
-/** Whether a listener may prevent the exit. One is Deno's own, for the monitor. */
+/** Whether a listener of Deno's `error` event may prevent the exit. */
 function isErrorHeard(): boolean {
-  return getEventListeners(globalThis, "error").length > 1;
+  // One is Deno's own, which calls the monitor, and one is ours.
+  return getEventListeners(globalThis, "error").length > 2;
+}
+
+/** Calls `listener` on an uncaught error, unless a handler surely survives it. */
+function onDenoError(listener: (certain: boolean) => void): void {
+  // A listener that runs once is gone by the monitor's turn, so ours looks for
+  // its mark. If ours comes too late for that, the last count has to do.
+  let prevented: boolean | undefined;
+  globalThis.addEventListener("error", (event) => {
+    prevented = event.defaultPrevented;
+    queueMicrotask(() => prevented = undefined);
+  });
+  process.on("uncaughtExceptionMonitor", () => {
+    const certain = !(prevented ?? wasHeard) && !isErrorHeard();
+    wasHeard = isErrorHeard();
+    if (process.listenerCount("uncaughtException") > 0) return;
+    if (process.hasUncaughtExceptionCaptureCallback?.()) return;
+    listener(certain);
+  });
+  let wasHeard = isErrorHeard();
 }
 
 /**
@@ -18,15 +38,7 @@ export function onExit(listener: (certain: boolean) => void): void {
   if (checkRuntime() !== "deno") return;
   // `Deno.exit` fires only this event, and an uncaught error only the monitor.
   globalThis.addEventListener("unload", () => listener(true));
-  process.on("uncaughtExceptionMonitor", () => {
-    const certain = !wasHeard && !isErrorHeard();
-    wasHeard = isErrorHeard();
-    if (process.listenerCount("uncaughtException") > 0) return;
-    if (process.hasUncaughtExceptionCaptureCallback?.()) return;
-    listener(certain);
-  });
-  // An earlier listener that runs once is gone by the time the monitor is called.
-  let wasHeard = isErrorHeard();
+  onDenoError(listener);
 }
 
 /**

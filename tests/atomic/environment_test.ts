@@ -64,6 +64,20 @@ describe("a process that leaves in mid-write", () => {
       },
     );
   }
+
+  itUnless(
+    notDeno,
+    "leaves no trace once its handler of error is removed",
+    async () => {
+      using dir = scratch();
+      await using child = start(
+        thisRuntime,
+        "atomic.dieAfterListening",
+        dir.root,
+      );
+      assertEquals([(await child.exited).code, dir.names()], [1, []]);
+    },
+  );
 });
 
 describe("a Worker that ends in mid-write", () => {

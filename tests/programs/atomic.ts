@@ -132,6 +132,16 @@ await play({
     say(fs.existsSync(temp.path));
   },
 
+  async dieAfterListening(dir: string) {
+    const survive = (event: Event) => event.preventDefault();
+    addEventListener("error", survive);
+    await createTemp({ dir });
+    removeEventListener("error", survive);
+    setTimeout(() => {
+      throw new Error("fatal");
+    });
+  },
+
   async afterChdir(from: string, to: string) {
     process.chdir(from);
     const out = await openWritable("written", { atomic: true });
