@@ -58,7 +58,7 @@ export class Claim implements Range {
   covered = false;
   /** It is for an append, which needs no bytes before the end of the file. */
   isTail = false;
-  /** Runs before an asynchronous wait goes on, and may throw to end it. */
+  /** Runs now and then during a wait, and may throw to end it. */
   recheck: (() => void) | undefined;
   /** Its neighbours among the lasting claims of its owner. */
   older: Claim | undefined;

@@ -34,6 +34,7 @@ export function waitSync(
       claim.lastChance = left <= 0 && wait.timeout > 0;
       const attempt = contender.attempt(claim, now);
       if (attempt === "granted") return waited;
+      claim.recheck?.();
       if (left <= 0) throw wait.timeoutError(path, describeClaim(claim));
       const holder = attempt instanceof Claim
         ? attempt

@@ -18,7 +18,7 @@ import {
 } from "./wait.ts";
 import { wake } from "./wake.ts";
 
-const PAUSE_POLL_MS = 25;
+const PAUSE_POLL_MS = 25, RECHECK_MS = 250;
 
 /** An asynchronous wait, from the first refusal to the grant or the failure. */
 export class Waiter implements Wakeable {
@@ -138,7 +138,8 @@ export class Waiter implements Wakeable {
     (obstacle.dependents ??= new Set()).add(this);
     const paused = obstacle.state === "waiting" &&
       judge(this.claim, obstacle, now) === "pause";
-    return paused ? PAUSE_POLL_MS : Infinity;
+    if (paused) return PAUSE_POLL_MS;
+    return this.claim.recheck ? RECHECK_MS : Infinity;
   }
 
   /** A queue that moves is not stuck, so only a holder who stays counts. */

@@ -65,13 +65,8 @@ export class LogFile {
 
   async lock(wait: Wait): Promise<void> {
     do {
-      const claim = this.#claimTail();
-      // Whoever reads a rotated file must not hold up the writers of the new one.
-      claim.recheck = () => {
-        if (this.#hasMoved()) throw SUPERSEDED;
-      };
       try {
-        await this.#channel.locks.acquire(claim, wait);
+        await this.#channel.locks.acquire(this.#claimTail(), wait);
       } catch (error) {
         if (error !== SUPERSEDED) throw error;
       }
@@ -82,7 +77,11 @@ export class LogFile {
     // A wait that is under way would otherwise be granted behind our back.
     if (this.#claim) this.#channel.locks.cancel(this.#claim, SUPERSEDED);
     while (!this.tryLock()) {
-      this.#channel.locks.acquireSync(this.#claimTail(), wait);
+      try {
+        this.#channel.locks.acquireSync(this.#claimTail(), wait);
+      } catch (error) {
+        if (error !== SUPERSEDED) throw error;
+      }
       if (this.#confirm()) return;
     }
   }
@@ -146,8 +145,15 @@ export class LogFile {
   }
 
   #claimTail(): Claim {
-    return this.#claim = this.#channel.locks.claimTail();
+    this.#claim = this.#channel.locks.claimTail();
+    this.#claim.recheck = this.#recheck;
+    return this.#claim;
   }
+
+  /** Whoever reads a rotated file must not hold up the writers of the new one. */
+  readonly #recheck = (): void => {
+    if (this.#hasMoved()) throw SUPERSEDED;
+  };
 
   #hasMoved(): boolean {
     return system().stat(this.#plan.place)?.id !== this.#channel.status.id;

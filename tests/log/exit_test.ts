@@ -74,6 +74,20 @@ describe("a log at exit", () => {
     },
   );
 
+  itUnless(
+    needs.posix,
+    "follows a rotation while it waits, and locks the new file",
+    async () => {
+      using dir = scratch();
+      const path = dir.file("log");
+      await using _ = await open(path, { ...RW, lock: "shared" });
+      await using child = start(thisRuntime, "log.leaveDuringRotation", path);
+      assertEquals(await child.next(), "X");
+      await child.succeeds();
+      assertEquals([readText(`${path}.1`), readText(path)], ["", "last\n"]);
+    },
+  );
+
   // Where locks are mandatory, there is no writing without one.
   for (const own of [true, false]) {
     itUnless(

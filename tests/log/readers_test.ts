@@ -6,6 +6,7 @@ import { open, openLog, openReadable, openWritable } from "../../mod.ts";
 import { readText, RW, scratch } from "../support/files.ts";
 import { observe } from "../support/kernel.ts";
 import { itUnless, needs } from "../support/platform.ts";
+import { override } from "../support/seam.ts";
 import { sleepersOn } from "../support/sleepers.ts";
 import { blocksUntil, until } from "../support/waiting.ts";
 
@@ -113,5 +114,22 @@ describe("a reader of a rotated file", () => {
       "older\n",
       "newer\n",
     ]);
+  });
+
+  itUnless(needs.posix, "nor one in the reader's own thread", async () => {
+    using dir = scratch();
+    const path = dir.file("log", "older\n");
+    const reader = await openReadable(path);
+    await using log = await openLog(path, { durable: false });
+    let looks = 0;
+    using _ = override((real) => ({
+      stat: (place) => (looks++, real.stat(place)),
+    }));
+    const appending = log.append("newer");
+    // Nothing in this thread will wake it, so it has to keep looking.
+    await until(() => looks > 3);
+    await blocksUntil(appending, () => fs.renameSync(path, `${path}.1`));
+    await reader.cancel();
+    assertEquals(readText(path), "newer\n");
   });
 });

@@ -1,5 +1,7 @@
+import fs from "node:fs";
 import process from "node:process";
 import { follow, type LogOptions, open, openLog } from "../../mod.ts";
+import { observe } from "../support/kernel.ts";
 import { play, ready, say } from "../support/role.ts";
 import { override } from "../support/seam.ts";
 import { recordsOf } from "./log_records.ts";
@@ -71,6 +73,26 @@ await play({
     log.append("first");
     await ready();
     say("leaving");
+    process.exit(0);
+  },
+
+  /** Sees the log renamed during its exit's wait, and says how it is locked to write. */
+  async leaveDuringRotation(path: string) {
+    const log = await openLog(path);
+    let refusals = 0;
+    override((real) => ({
+      lock(...args) {
+        const granted = real.lock(...args);
+        if (!granted && ++refusals === 3) fs.renameSync(path, `${path}.1`);
+        return granted;
+      },
+      write(...args) {
+        using kernel = observe(path);
+        say(kernel.map(1));
+        return real.write(...args);
+      },
+    }));
+    log.append("last");
     process.exit(0);
   },
 
