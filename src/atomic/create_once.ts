@@ -1,8 +1,8 @@
 import { abortable } from "../abort.ts";
-import { checkRegular } from "../stream/channel.ts";
 import { pace } from "../stream/pace.ts";
 import type { FileWritable } from "../stream/writable.ts";
 import { system } from "../sys/current.ts";
+import { systemError } from "../sys/system_error.ts";
 import { planReplace, type ReplaceOptions, replaceWith } from "./replace.ts";
 import { type Target, whileMissing } from "./target.ts";
 
@@ -44,10 +44,10 @@ export async function createOnce(
   for (;;) {
     await pace();
     const status = system().stat(place);
-    if (status) {
-      checkRegular(status, place.path);
-      return false;
+    if (status?.kind === "directory") {
+      throw systemError("EISDIR", "open", place.path);
     }
+    if (status) return false;
     if (await whileMissing(place, wait, create)) return true;
   }
 }

@@ -1,12 +1,26 @@
+import { hasCode } from "../errors.ts";
 import { system } from "../sys/current.ts";
-import { unless } from "../sys/node_calls.ts";
 import type { Descriptor } from "../sys/system.ts";
-import { METADATA_REFUSALS } from "../sys/system_error.ts";
 
+/** The user may not, or the file system has no owners or modes. */
+const REFUSALS = [
+  "EPERM",
+  "EACCES",
+  "EINVAL",
+  "ENOSYS",
+  "ENOTSUP",
+  "EOPNOTSUPP",
+];
 const SETUID = 0o4000, SETGID = 0o2000, GROUP = 0o070, OTHERS = 0o007;
 
 function allowed(change: () => void): boolean {
-  return unless(METADATA_REFUSALS, false, () => (change(), true));
+  try {
+    change();
+    return true;
+  } catch (error) {
+    if (hasCode(error, ...REFUSALS)) return false;
+    throw error;
+  }
 }
 
 /**

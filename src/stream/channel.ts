@@ -36,11 +36,6 @@ function notRegular(path: string): Error {
   );
 }
 
-export function checkRegular({ kind }: Status, path: string): void {
-  if (kind === "directory") throw systemError("EISDIR", "open", path);
-  if (kind === "other") throw notRegular(path);
-}
-
 /** An open regular file, with all that its streams and operations share. */
 export class Channel {
   readonly file: Descriptor;
@@ -66,7 +61,10 @@ export class Channel {
   constructor(file: Descriptor, options: ChannelOptions) {
     try {
       this.status = system().fstat(file);
-      checkRegular(this.status, file.path);
+      if (this.status.kind === "directory") {
+        throw systemError("EISDIR", "open", file.path);
+      }
+      if (this.status.kind === "other") throw notRegular(file.path);
     } catch (error) {
       if (!options.borrowed) quietly(() => system().close(file));
       throw error;

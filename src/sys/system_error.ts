@@ -41,16 +41,6 @@ const REASONS: Record<string, string> = {
   ETXTBSY: "it is a running program; replace it with an atomic write",
 };
 
-/** The user may not change such metadata, or the file system has none. */
-export const METADATA_REFUSALS = [
-  "EPERM",
-  "EACCES",
-  "EINVAL",
-  "ENOSYS",
-  "ENOTSUP",
-  "EOPNOTSUPP",
-];
-
 export function systemError(
   code: string,
   syscall: string,

@@ -233,10 +233,11 @@ describe("bad input", () => {
         () => openWritable(path),
         () => openWritable(path, { atomic: true }),
         () => update(path, () => ""),
-        () => createOnce(path, () => {}),
         () => openLog(path),
       ]
     ) await assertRejects(opening, UnsupportedError, "not a regular file");
+    // It opens nothing that is there already.
+    assertEquals(await createOnce(path, () => {}), false);
   });
 
   it("such as a closed file fails in every method", async () => {

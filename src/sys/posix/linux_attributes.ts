@@ -1,7 +1,6 @@
 import { Buffer } from "node:buffer";
-import { unless } from "../node_calls.ts";
+import { hasCode } from "../../errors.ts";
 import type { Descriptor, System } from "../system.ts";
-import { METADATA_REFUSALS } from "../system_error.ts";
 import { cString, type Libc } from "./libc.ts";
 
 /** The kernel's limit, both for a value and for the list of names. */
@@ -9,8 +8,11 @@ const XATTR_MAX = 65536;
 const ACL = "system.posix_acl_access";
 /** These vouch for the old content, and an ordinary write voids them too. */
 const CONTENT_BOUND = ["security.capability", "security.ima", "security.evm"];
-/** Other errors are real: without its ACL, a mode may let in more than before. */
-const REFUSALS = [...METADATA_REFUSALS, "ENODATA"];
+/**
+ * Want of room fails the copy: without its ACL, a file's mode may let in more than
+ * before. Any other error is a refusal, which file systems spell in many ways.
+ */
+const NO_ROOM = ["ENOSPC", "EDQUOT", "ENOMEM"];
 
 /** Copies extended attributes, skipping those that this user may not set. */
 export function attributeCopier(libc: Libc): System["copyAttributes"] {
@@ -30,7 +32,12 @@ export function attributeCopier(libc: Libc): System["copyAttributes"] {
 
   /** Gives -1 if the call is refused. */
   function attempt(syscall: string, path: string, run: () => number): number {
-    return unless(REFUSALS, -1, () => libc.call(syscall, path, run));
+    try {
+      return libc.call(syscall, path, run);
+    } catch (error) {
+      if (hasCode(error, ...NO_ROOM)) throw error;
+      return -1;
+    }
   }
 
   function namesOf({ fd, path }: Descriptor): string[] {
