@@ -17,6 +17,10 @@ export interface TargetPlan {
   readonly wait: Wait;
 }
 
+export function leadsTo(place: Place, { status }: Locked): boolean {
+  return system().stat(place)?.id === status.id;
+}
+
 function ifRunning<T>(
   fallBack: () => Promise<T>,
 ): (error: unknown) => Promise<T> {
@@ -41,7 +45,7 @@ async function lockRunning(
       ifRunning(() => openLocked(place, shared)),
     );
     old.channel.onClose = release;
-    kept = system().stat(name)?.id === old.status.id;
+    kept = leadsTo(name, old);
     return kept ? old : null;
   } finally {
     if (!kept) {

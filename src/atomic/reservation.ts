@@ -30,7 +30,7 @@ export interface Reservation {
 const SHORTEST_POLL_MS = 2;
 
 /** This thread's reservations, and since when. None is warned of twice. */
-const held = new Map<Reservation, { since: number }>();
+const held = new Map<Reservation, number>();
 
 function tryReserve(name: Place): Reservation | null {
   const place = followLinks(name);
@@ -44,7 +44,7 @@ function tryReserve(name: Place): Reservation | null {
   // The end of a thread need not free it, as the end of the process does.
   const task: ExitTask = { atThreadEnd: release };
   addExitTask(task);
-  held.set(reservation, { since: performance.now() });
+  held.set(reservation, performance.now());
   return reservation;
 }
 
@@ -56,9 +56,10 @@ function keyOf(place: Place): string {
 
 function warnIfOwn(name: Place, now: number): void {
   const key = keyOf(followLinks(name));
-  for (const [{ place }, holder] of held) {
-    if (now - holder.since < WARN_AFTER_MS || keyOf(place) !== key) continue;
-    holder.since = Infinity;
+  for (const [reservation, since] of held) {
+    const { place } = reservation;
+    if (now - since < WARN_AFTER_MS || keyOf(place) !== key) continue;
+    held.set(reservation, Infinity);
     warnOfOwnHolder(
       name.path,
       `it counts as the same name as "${place.path}", which this thread's own replacement holds; let that end first, and do not wait for this one inside its callback`,

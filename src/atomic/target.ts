@@ -3,11 +3,10 @@ import { ignore } from "../failures.ts";
 import type { Locked } from "../file/open_locked.ts";
 import type { Wait } from "../lock/wait.ts";
 import { WHOLE_FILE } from "../range.ts";
-import { system } from "../sys/current.ts";
 import { followLinks } from "../sys/place.ts";
 import type { Place } from "../sys/system.ts";
 import { systemError } from "../sys/system_error.ts";
-import { lockExisting, type TargetPlan } from "./lock_existing.ts";
+import { leadsTo, lockExisting, type TargetPlan } from "./lock_existing.ts";
 import { reserveIfMissing } from "./reservation.ts";
 import { inTurn, type Turn } from "./turn.ts";
 
@@ -105,10 +104,6 @@ async function runLocked(
   } finally {
     old.channel.discard();
   }
-}
-
-function leadsTo(place: Place, { status }: Locked): boolean {
-  return system().stat(place)?.id === status.id;
 }
 
 /**

@@ -10,6 +10,9 @@ export interface StatFunctions {
   stat(path: Uint8Array, into: Uint8Array): number;
 }
 
+/** Makes one of them. */
+type Fill = (into: Uint8Array) => unknown;
+
 /** Room for the `struct stat` of any supported platform, in 64-bit words. */
 const STAT_WORDS = 32;
 /** They all put `st_ino` in this one. */
@@ -17,13 +20,13 @@ const ST_INO = 1;
 
 /**
  * Deno rounds an inode number to a double, even as a BigInt. Overlay, NFS and
- * FUSE mounts give numbers so large that two files would then be taken for one.
+ * FUSE mounts give numbers so large that two files would then be taken for one,
+ * so those are asked for again through `fill`.
  */
-function mayBeRounded({ ino }: fs.BigIntStats): boolean {
-  return ino > Number.MAX_SAFE_INTEGER;
-}
-
-function toStatus(stats: fs.BigIntStats, inode: bigint = stats.ino): Status {
+function toStatus(stats: fs.BigIntStats, fill: Fill): Status {
+  const inode = stats.ino > Number.MAX_SAFE_INTEGER
+    ? inodeFrom(fill)
+    : stats.ino;
   const mode = Number(stats.mode);
   const type = mode & fs.constants.S_IFMT;
   return {
@@ -41,7 +44,7 @@ function toStatus(stats: fs.BigIntStats, inode: bigint = stats.ino): Status {
   };
 }
 
-function inodeFrom(fill: (into: Uint8Array) => unknown): bigint {
+function inodeFrom(fill: Fill): bigint {
   const words = new BigUint64Array(STAT_WORDS);
   fill(new Uint8Array(words.buffer));
   return words[ST_INO];
@@ -71,24 +74,19 @@ export function statusCalls(
     fstat({ fd, path }) {
       const options = { bigint: true } as const;
       const stats = call("fstat", path, () => fs.fstatSync(fd, options));
-      if (!mayBeRounded(stats)) return toStatus(stats);
-      const inode = inodeFrom((into) =>
-        libc.call("fstat", path, () => c.fstat(fd, into))
+      return toStatus(
+        stats,
+        (into) => libc.call("fstat", path, () => c.fstat(fd, into)),
       );
-      return toStatus(stats, inode);
     },
 
     stat({ path, absolute }) {
       const options = { bigint: true, throwIfNoEntry: false } as const;
       const stats = call("stat", path, () => fs.statSync(absolute, options));
       if (!stats) return null;
-      if (!mayBeRounded(stats)) return toStatus(stats);
-      return unless(["ENOENT"], null, () => {
-        const inode = inodeFrom((into) =>
-          libc.call("stat", path, () => c.stat(cString(absolute), into))
-        );
-        return toStatus(stats, inode);
-      });
+      const fill: Fill = (into) =>
+        libc.call("stat", path, () => c.stat(cString(absolute), into));
+      return unless(["ENOENT"], null, () => toStatus(stats, fill));
     },
   };
 }
