@@ -10,8 +10,6 @@ import {
 import { describe, it } from "@std/testing/bdd";
 import { LockTimeoutError, open, openReadable, update } from "../../mod.ts";
 import { WHOLE_FILE } from "../../src/range.ts";
-import { system } from "../../src/sys/current.ts";
-import { placeOf } from "../../src/sys/place.ts";
 import {
   decode,
   noise,
@@ -125,29 +123,18 @@ describe("update", () => {
     const path = dir.file("file", "old");
     const finish = await pausedUpdate(path, "new");
     using kernel = observe(path);
-    const sys = { ...system() };
-    const waiter = sys.open(placeOf(path), {
-      read: true,
-      write: true,
-      append: false,
-      create: "never",
-      mode: 0,
-    });
-    try {
-      // Like a stopped process, it never lowers its gate.
-      assert(sys.lock(waiter, "gate", WHOLE_FILE, "exclusive"));
-      let lookedWhileFree = false;
-      using _ = override(() => ({
-        findLock(file, area, ...rest) {
-          lookedWhileFree ||= area === "gate" && kernel.isFree();
-          return sys.findLock(file, area, ...rest);
-        },
-      }));
-      await finish();
-      assert(lookedWhileFree);
-    } finally {
-      sys.close(waiter);
-    }
+    using waiter = observe(path);
+    // Like a stopped process, it never lowers its gate.
+    assert(waiter.set(WHOLE_FILE, "exclusive", "gate"));
+    let lookedWhileFree = false;
+    using _ = override((real) => ({
+      findLock(file, area, ...rest) {
+        lookedWhileFree ||= area === "gate" && kernel.isFree();
+        return real.findLock(file, area, ...rest);
+      },
+    }));
+    await finish();
+    assert(lookedWhileFree);
   });
 
   for (const old of ["old", undefined]) {

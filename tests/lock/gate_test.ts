@@ -5,8 +5,6 @@ import { Claim, nextTicket } from "../../src/lock/claim.ts";
 import { Gate } from "../../src/lock/gate.ts";
 import { LastingClaims } from "../../src/lock/lasting.ts";
 import { mustPause } from "../../src/lock/overtaking.ts";
-import { system } from "../../src/sys/current.ts";
-import { placeOf } from "../../src/sys/place.ts";
 import { scratch } from "../support/files.ts";
 import { observe } from "../support/kernel.ts";
 
@@ -37,19 +35,9 @@ function standBack(count: number, waiterIsBlocked: boolean) {
   using rival = observe(dir.file("file", ""));
   if (waiterIsBlocked) rival.set(RANGE, "shared");
   rival.set(RANGE, "exclusive", "gate");
-  const file = system().open(placeOf(dir.file()), {
-    read: true,
-    write: true,
-    append: false,
-    create: "never",
-    mode: 0,
-  });
-  try {
-    const gate = new Gate(), claim = reader();
-    return spells(count, 0, (now) => gate.holdsBack(file, claim, now));
-  } finally {
-    system().close(file);
-  }
+  using newcomer = observe(dir.file());
+  const gate = new Gate(), claim = reader();
+  return spells(count, 0, (now) => gate.holdsBack(newcomer.file, claim, now));
 }
 
 describe("a newcomer at a gate that stays up", () => {

@@ -8,6 +8,7 @@ import { placeOf } from "../../src/sys/place.ts";
 import { textOf } from "../support/files.ts";
 import { itUnless, needs } from "../support/platform.ts";
 import { override } from "../support/seam.ts";
+import { block } from "../support/stall.ts";
 import { ACCESS, changed, source, unchanged, WHOLE } from "./contents.ts";
 import { sweep } from "./sweep.ts";
 
@@ -19,7 +20,7 @@ function slowDisk() {
   return override((real) => ({
     readCached: () => "uncached",
     write(...args) {
-      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 21);
+      block(21);
       return real.write(...args);
     },
   }));

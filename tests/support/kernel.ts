@@ -19,6 +19,7 @@ export function observe(path: string) {
       ? "exclusive"
       : sys.findLock(file, "data", range, "exclusive") && "shared";
   return {
+    file,
     /** One letter a byte: X, s, or a dot where it is free. */
     map: (length: number) =>
       Array.from({ length }, (_, start) => {
