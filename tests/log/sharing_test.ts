@@ -17,6 +17,7 @@ function linesIn(dir: ReturnType<typeof scratch>) {
     const text = readText(dir.file(age ? `log.${age}` : "log"));
     const lines = text.split("\n");
     assertEquals(lines.pop(), "");
+    assert(lines.length > 0, `an empty file was rotated to age ${age}`);
     assert(text.length <= OPTIONS.rotate.maxBytes || lines.length === 1);
     return lines;
   });
@@ -57,7 +58,8 @@ describe("a shared log", () => {
     const followed = await following;
     const lines = linesIn(dir).slice(0, -1);
     assertComplete(lines, 8, 300);
-    assert(dir.names().length > 20);
+    // Each writer has a record that fills a file. Any more depend on their order.
+    assert(dir.names().length > 8, `${dir.names()}`);
     assertEquals(followed.length, lines.length);
     assertEquals(followed.findIndex((line, i) => line !== lines[i]), -1);
   });
