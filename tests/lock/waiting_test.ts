@@ -281,6 +281,8 @@ describe("the gate", () => {
         process.kill(waiter.pid, signal);
         if (signal === "SIGKILL") await waiter.exited;
         else await until(() => isStopped(waiter.pid));
+        // Its helper thread may stop a moment later, and be granted meanwhile.
+        if (!needs.watchers) await until(() => sleepersOn(file.path) === 0);
         lock.release();
         for (let i = 0; i < 20; i++) (await file.lock()).release();
         assertEquals(kernel.hasGate(), signal === "SIGSTOP");
