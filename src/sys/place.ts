@@ -17,8 +17,8 @@ function within(directory: string, path: string): string {
 
 function workingDirectory(path: string): string {
   // Bun's is a copy for each thread, which misses a rename and another's `chdir`.
-  const fresh = process.versions.bun && system().workingDirectory?.(path);
-  return fresh || call("open", path, () => process.cwd());
+  if (process.versions.bun) return system().workingDirectory(path);
+  return call("open", path, () => process.cwd());
 }
 
 export function placeOf(path: string): Place {

@@ -142,7 +142,7 @@ export interface System {
   syncNameAsync(place: Place): Promise<void>;
 
   /** Asks the kernel, where the runtime would give a stale copy. `path` is for errors. */
-  workingDirectory?(path: string): string;
+  workingDirectory(path: string): string;
   /** Follows links. Gives `null` if nothing is there. */
   stat(place: Place): Status | null;
   /** Gives `null` if `place` is missing or is not a symbolic link. */

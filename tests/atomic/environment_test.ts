@@ -111,6 +111,21 @@ describe("replacing and creating", () => {
     ]);
   });
 
+  it("in a Worker follow the main thread's chdir", async () => {
+    using dir = scratch();
+    const directories = ["first", "née 日本"].map((name) => dir.file(name));
+    for (const directory of directories) fs.mkdirSync(directory);
+    await using child = start(
+      thisRuntime,
+      "atomic.chdirUnderWorker",
+      ...directories,
+    );
+    await child.succeeds();
+    for (const directory of directories) {
+      assertEquals(fs.readdirSync(directory), ["file"]);
+    }
+  });
+
   itUnless(
     needs.posix,
     "go by the working directory as it is now",

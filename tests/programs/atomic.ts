@@ -1,7 +1,9 @@
+import { once } from "node:events";
 import fs from "node:fs";
 import { join } from "node:path";
 import process from "node:process";
 import { setTimeout as sleep } from "node:timers/promises";
+import { Worker } from "node:worker_threads";
 import { createOnce, createTemp, openWritable, update } from "../../mod.ts";
 import { hasCode } from "../../src/errors.ts";
 import { type Route, stagingBy } from "../atomic/staging.ts";
@@ -152,6 +154,17 @@ await play({
     const temp = await createTemp({ dir: "." });
     process.chdir(to);
     await Promise.all([...calls, out.close(), temp.close()]);
+  },
+
+  /** Has one Worker create a file of the same name in each directory. */
+  async chdirUnderWorker(...directories: string[]) {
+    const worker = new Worker(new URL("./create_worker.ts", import.meta.url));
+    for (const directory of directories) {
+      process.chdir(directory);
+      worker.postMessage("file");
+      await once(worker, "message");
+    }
+    await worker.terminate();
   },
 
   /** Updates "a" after its directory is renamed, and "b" after that is removed. */

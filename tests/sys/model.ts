@@ -2,6 +2,7 @@
 // Wine enforces few of them.
 import fs from "node:fs";
 import { dirname } from "node:path";
+import process from "node:process";
 import { setImmediate } from "node:timers/promises";
 import * as w from "../../src/sys/windows/win32.ts";
 import { createWindows } from "../../src/sys/windows/windows.ts";
@@ -146,6 +147,7 @@ export class WindowsModel {
       this.mutexes.add(name);
       return () => void this.mutexes.delete(name);
     },
+    currentDirectory: () => process.cwd(),
     sleep() {},
     accessOf: () => fail(ERROR.CALL_NOT_IMPLEMENTED),
     keepPointer: () => fail(ERROR.CALL_NOT_IMPLEMENTED),

@@ -1,3 +1,4 @@
+import { Buffer } from "node:buffer";
 import type { Ffi } from "../ffi.ts";
 import { KERNEL32 } from "./kernel32_symbols.ts";
 import {
@@ -28,6 +29,8 @@ const FILE_BEGIN = 0, FILE_CURRENT = 1;
 const LOCKFILE_FAIL_IMMEDIATELY = 1, LOCKFILE_EXCLUSIVE_LOCK = 2;
 const WAIT_OBJECT_0 = 0, WAIT_ABANDONED = 0x80;
 const STATUS_DELETE_PENDING = 0xC0000056 | 0;
+/** In UTF-16 units, with its closing zero. */
+const LONGEST_PATH = 32768;
 
 export function bindKernel32(ffi: Ffi): Kernel32 {
   const c = ffi.load("kernel32.dll", KERNEL32);
@@ -67,6 +70,7 @@ export function bindKernel32(ffi: Ffi): Kernel32 {
   }
 
   const overlapped = new BigUint64Array(4);
+  const directory = Buffer.alloc(2 * LONGEST_PATH);
 
   /** Puts the offset in `overlapped`, and gives the halves of the length. */
   function encode({ offset, length }: Span): [low: number, high: number] {
@@ -180,6 +184,14 @@ export function bindKernel32(ffi: Ffi): Kernel32 {
         c.ReleaseMutex(mutex);
         c.CloseHandle(mutex);
       };
+    },
+
+    currentDirectory() {
+      const length = must(
+        0,
+        () => c.GetCurrentDirectoryW(LONGEST_PATH, directory),
+      );
+      return directory.toString("utf16le", 0, 2 * length);
     },
 
     sleep: (milliseconds) => void c.Sleep(milliseconds),

@@ -9,6 +9,7 @@ export const KERNEL32 = {
     result: "i32",
   },
   CreateMutexW: { parameters: ["u64", "i32", "buffer"], result: "i32" },
+  GetCurrentDirectoryW: { parameters: ["u32", "buffer"], result: "i32" },
   GetFileInformationByHandle: { parameters: ["i64", "buffer"], result: "i32" },
   GetFileInformationByHandleEx: {
     parameters: ["i64", "i32", "buffer", "u32"],

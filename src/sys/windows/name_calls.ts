@@ -26,6 +26,7 @@ import {
 
 type NameCalls =
   | "open"
+  | "workingDirectory"
   | "stat"
   | "readLink"
   | "rename"
@@ -145,6 +146,9 @@ export function nameCalls(win32: Win32, ids: FileIds): Pick<System, NameCalls> {
   }
 
   return {
+    workingDirectory: (path) =>
+      call("open", path, () => win32.currentDirectory()),
+
     open(place, request) {
       const { path, absolute } = place, { read, write, append } = request;
       if (read) demandPermission("read", absolute);

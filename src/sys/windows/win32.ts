@@ -92,6 +92,7 @@ export interface Kernel32 {
    * Gives the function that frees it, or `null` after `timeout` milliseconds.
    */
   takeMutex(name: string, timeout: number): (() => void) | null;
+  currentDirectory(): string;
   sleep(milliseconds: number): void;
 }
 
