@@ -46,7 +46,9 @@ async function runFiles(target: Named, runtime: Runtime, files: string[]) {
   for (const stream of [child.stdout, child.stderr]) {
     stream.setEncoding("utf8").on("data", (text) => output += text);
   }
-  const [code] = await once(child, "close");
+  const [code, signal] = await once(child, "close");
+  // A runtime that fails to start may print nothing.
+  if (code !== 0) output += `Ended with ${signal ?? `exit code ${code}`}.\n`;
   console.log(`\n=== ${target.name}, ${runtime} ===\n${output}`);
   return { passed: code === 0, crashed: target.crash?.test(output) };
 }
