@@ -107,6 +107,22 @@ describe("examples", () => {
     assertEquals(dir.names(), ["empty", "from", "to"]);
   });
 
+  it("copy_with_progress: waits for a writer before it takes the size", async () => {
+    using dir = scratch();
+    const name = "copy_with_progress.ts", path = dir.file("from", "half");
+    await using file = await open(path, RW);
+    using kernel = observe(path);
+    const lock = await file.lock();
+    await using copier = example(thisRuntime, dir.root, name, "from", "to");
+    await until(() => kernel.hasGate());
+    await file.write(4, "done");
+    lock.release();
+    // A carriage return ends a line too.
+    assertEquals([await copier.line(), await copier.line()], ["", "100%"]);
+    await copier.succeeds();
+    assertEquals(readText(dir.file("to")), "halfdone");
+  });
+
   const STOCK = "bolts       120\nnuts         75\n";
 
   it("patch_record: waits for its own record only", async () => {
