@@ -1,4 +1,4 @@
-import { dirname, isAbsolute, join, resolve, sep } from "node:path";
+import { isAbsolute, join, sep } from "node:path";
 import process from "node:process";
 import { ignore, quietly } from "../failures.ts";
 import { runAsync, type Steps } from "../steps.ts";
@@ -10,14 +10,9 @@ import { call } from "./node_calls.ts";
 import type { FilePath } from "./system.ts";
 import { systemError } from "./system_error.ts";
 import { exactName } from "./exact_name.ts";
-import { MAX_LINKS } from "./path_parts.ts";
+import { beside, MAX_LINKS, within } from "./path_parts.ts";
 
-function within(directory: string, path: string): string {
-  if (process.platform === "win32") return resolve(directory, path);
-  // Not `resolve`: after a linked directory, only the kernel knows what `..` is.
-  if (isAbsolute(path)) return path;
-  return directory.endsWith(sep) ? directory + path : directory + sep + path;
-}
+export { beside };
 
 function workingDirectory(path: string): string {
   // Only Deno's is not a copy, which misses a rename or another thread's `chdir`.
@@ -40,14 +35,6 @@ export function filePathOf(path: string): FilePath {
 export function filePathIn(directory: string, name: string): FilePath {
   const goesUp = directory.split(sep).includes("..");
   return filePathOf(goesUp ? within(directory, name) : join(directory, name));
-}
-
-/** Another name in the same directory. Errors still show the user's path. */
-export function beside(filePath: FilePath, name: string): FilePath {
-  return {
-    path: filePath.path,
-    absolute: within(dirname(filePath.absolute), name),
-  };
 }
 
 /** The name that a write to `filePath` would reach, whether it exists or not. */

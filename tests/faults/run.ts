@@ -2,6 +2,7 @@
 import { spawnSync } from "node:child_process";
 import process from "node:process";
 import { fileURLToPath } from "node:url";
+import { endIfUnable } from "../support/obstacle.ts";
 import { runSuite } from "../support/suite.ts";
 import { Disk } from "./disk.ts";
 
@@ -35,16 +36,7 @@ function obstacle() {
   }
 }
 
-const reason = obstacle();
-if (reason) {
-  const required = process.env.CI === "true";
-  console.log(
-    `${
-      required ? "FAILED: CI may not skip" : "Skipped"
-    } the fault tests: ${reason}.`,
-  );
-  process.exit(required ? 1 : 0);
-}
+endIfUnable("fault", obstacle());
 
 process.env.LOCKSTREAM_TEST_FAULTS = "1";
 const here = fileURLToPath(new URL(".", import.meta.url));

@@ -17,7 +17,7 @@ const CONTROLS = {
     [ShareFiles.prototype, "lock", giving(true)],
     [SmbFiles.prototype, "lock", giving(true)],
   ],
-  "blind to gaps": [[LockFile.prototype, "tellsOfGap", giving(false)]],
+  "blind to vacancies": [[LockFile.prototype, "tellsOfVacancy", giving(false)]],
 } satisfies Record<string, [object, string, unknown][]>;
 
 export type Control = keyof typeof CONTROLS;

@@ -7,6 +7,7 @@ import { homedir, tmpdir } from "node:os";
 import { join } from "node:path";
 import process from "node:process";
 import { fileURLToPath } from "node:url";
+import { endIfUnable } from "../support/obstacle.ts";
 import { commandOf, type Runtime } from "../support/runtimes.ts";
 
 const HERE = fileURLToPath(new URL(".", import.meta.url));
@@ -79,16 +80,7 @@ function prepareGuest() {
   return { work, image };
 }
 
-const reason = obstacle();
-if (reason) {
-  const required = process.env.CI === "true";
-  console.log(
-    `${
-      required ? "FAILED: CI may not skip" : "Skipped"
-    } the network tests: ${reason}.`,
-  );
-  process.exit(required ? 1 : 0);
-}
+endIfUnable("network", obstacle());
 
 const { work, image } = prepareGuest();
 const args = process.argv.slice(2);

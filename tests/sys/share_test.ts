@@ -193,7 +193,7 @@ for (const type of ["nfs", "cifs"] as const) {
       await using file = await ls.open(path, RW);
       const held = new Set<ls.RangeLock>();
       let granted = 0;
-      for (let round = 0; round < 40; round++) {
+      for (let trial = 0; trial < 40; trial++) {
         const controller = new AbortController(), asks = [];
         for (let step = 0; step < 6; step++) {
           const start = random(SIZE), end = start + 1 + random(SIZE - start);
@@ -219,14 +219,14 @@ for (const type of ["nfs", "cifs"] as const) {
           const found = kernelModeAt(path, start);
           // SMB keeps a lock whole while any part of it is needed.
           if (wanted || type === "nfs" || held.size === 0) {
-            assertEquals(found, wanted?.mode, `round ${round}, byte ${start}`);
+            assertEquals(found, wanted?.mode, `trial ${trial}, byte ${start}`);
           }
         }
       }
       assert(granted > 20, `only ${granted} were granted`);
     });
 
-    it("a reader closes the gap that a dead writer has left", async () => {
+    it("a reader fills the vacancy that a dead writer has left", async () => {
       using dir = onShare(type);
       const path = dir.file("file");
       const [staged, old] = ["tmp", "old"].map((kind) =>

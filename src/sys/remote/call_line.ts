@@ -46,11 +46,6 @@ interface Posted {
   answer?: Answer;
 }
 
-/** Memory that a call may fill on either thread. */
-export function sharedBytes(length: number): Uint8Array {
-  return new Uint8Array(new SharedArrayBuffer(length));
-}
-
 /** Gives the result, or throws the failure. */
 export function resultOf(
   { result, code }: Answer,

@@ -10,8 +10,7 @@ import { cString } from "../posix/libc.ts";
 import type { Descriptor, FilePath, Status } from "../system.ts";
 import { systemError } from "../system_error.ts";
 import { resultOf } from "./call_line.ts";
-import { parentOf } from "../path_parts.ts";
-import { sibling } from "./lookups.ts";
+import { beside, parentOf } from "../path_parts.ts";
 import type { Parts, ShareFiles } from "./share_files.ts";
 
 /** Past the note, since SMB would deny that to readers. Part of the protocol. */
@@ -28,7 +27,7 @@ const LOST =
 export function companionOf(target: FilePath, extension: string): FilePath {
   const name = foldName(basename(target.absolute));
   const hash = createHash("sha256").update(name).digest("hex").slice(0, 24);
-  return sibling(target, `.lockstream-${hash}.${extension}`);
+  return beside(target, `.lockstream-${hash}.${extension}`);
 }
 
 export function renameCall(from: FilePath, to: FilePath): Call {
@@ -43,8 +42,8 @@ export function unlinkCall({ absolute }: FilePath): Call {
  * Reserves a name among machines, which a lock on its directory cannot.
  *
  * Just before a replace, its holder notes in it the two files concerned. That
- * tells readers that a missing name is only a gap. It also lets the next holder
- * close the gap that a dead one has left, and take the new file away from one
+ * tells readers that a missing name is only vacant. It also lets the next holder
+ * fill the vacancy that a dead one has left, and take the new file away from one
  * that has lost its lock, whose rename may still be on its way.
  */
 export class LockFile {
@@ -54,7 +53,7 @@ export class LockFile {
   readonly #files: ShareFiles;
   #file: Descriptor | undefined;
   /** If so, the note must stay, or nobody would find the old file again. */
-  #mayLeaveGap = false;
+  #mayLeaveVacancy = false;
 
   constructor(target: FilePath, parts: Parts, files: ShareFiles) {
     this.#target = target;
@@ -95,7 +94,7 @@ export class LockFile {
   release(): void {
     const file = this.#file!;
     const proof = this.#files.proofOf(file, LOCKED_BYTE);
-    if (proof && !this.#mayLeaveGap) {
+    if (proof && !this.#mayLeaveVacancy) {
       this.#parts.line.tell(
         ...proof,
         ["ftruncate", file.fd, 0],
@@ -117,23 +116,23 @@ export class LockFile {
     yield* this.#parts.lookups.ofFile(file);
     const proof = this.#files.proofOf(file, LOCKED_BYTE);
     if (!proof) throw lost();
-    // At one go, so that a synchronous call of this thread never meets the gap.
+    // At one go, so that a synchronous call of this thread never meets the vacancy.
     const answer = yield* line.ask(
       ["pwrite", file.fd, note, note.length, 0],
       ...proof,
       ...moves,
     );
     if (!answer.code) return;
-    this.#mayLeaveGap = true;
+    this.#mayLeaveVacancy = true;
     const still = this.#files.proofOf(file, LOCKED_BYTE);
     if (!still || (yield* line.ask(...still)).code) throw lost();
-    this.#mayLeaveGap = (yield* this.#isMissing(this.#target)) &&
+    this.#mayLeaveVacancy = (yield* this.#isMissing(this.#target)) &&
       !!(yield* line.ask(renameCall(old, this.#target))).code;
     resultOf(answer, "rename", path);
   }
 
   /** Whether the target may be missing only because it is being replaced. */
-  *tellsOfGap(): Steps<boolean> {
+  *tellsOfVacancy(): Steps<boolean> {
     const { status } = yield* this.#parts.lookups.look(this.#name);
     if (!status?.size) return false;
     const file = yield* orNull(
@@ -194,7 +193,7 @@ export class LockFile {
     const count = yield* this.#files.read(file, bytes, 0);
     const names = NOTE.exec(Buffer.from(bytes.buffer, 0, count).toString());
     if (names) {
-      const staged = sibling(target, names[1]), old = sibling(target, names[2]);
+      const staged = beside(target, names[1]), old = beside(target, names[2]);
       // The old content is preferred, since the replace was never acknowledged.
       const hasOld = !(yield* this.#isMissing(old));
       if (hasOld) yield* line.ask(unlinkCall(staged));

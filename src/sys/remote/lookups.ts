@@ -1,6 +1,5 @@
 import { Buffer } from "node:buffer";
 import fs from "node:fs";
-import { dirname } from "node:path";
 import { cannot, UnsupportedError } from "../../errors.ts";
 import type { Steps } from "../../steps.ts";
 import { exactName } from "../exact_name.ts";
@@ -11,11 +10,12 @@ import {
   type SyscallNumbers,
 } from "../posix/linux_abi.ts";
 import { kindOf } from "../posix/status.ts";
+import { sharedBytes } from "../shared_bytes.ts";
 import type { Descriptor, FilePath, Status } from "../system.ts";
 import { systemError } from "../system_error.ts";
-import { type CallLine, resultOf, sharedBytes } from "./call_line.ts";
+import { type CallLine, resultOf } from "./call_line.ts";
 import { deviceOf } from "./mount_table.ts";
-import { MAX_LINKS, parentOf, PATH_MAX } from "../path_parts.ts";
+import { beside, MAX_LINKS, parentOf, PATH_MAX } from "../path_parts.ts";
 
 const AT_SYMLINK_NOFOLLOW = 0x100, AT_NO_AUTOMOUNT = 0x800;
 const AT_EMPTY_PATH = 0x1000;
@@ -76,13 +76,6 @@ function decode(bytes: Uint8Array): Found {
   };
 }
 
-export function sibling({ path, absolute }: FilePath, name: string): FilePath {
-  return {
-    path,
-    absolute: name.startsWith("/") ? name : `${dirname(absolute)}/${name}`,
-  };
-}
-
 /** Questions about names and files that the server answers, and no cache. */
 export class Lookups {
   protected readonly line: CallLine;
@@ -124,7 +117,7 @@ export class Lookups {
         return { filePath, directory, status: found?.status ?? null };
       }
       const target = yield* this.#target(filePath);
-      if (target !== null) filePath = sibling(filePath, target);
+      if (target !== null) filePath = beside(filePath, target);
     }
     throw systemError("ELOOP", "stat", filePath.path);
   }

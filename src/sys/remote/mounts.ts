@@ -17,7 +17,7 @@ export interface MountSources {
 }
 
 /** Where a walk along a path has got to. `path` has no links, and "" is the root. */
-interface Place {
+interface Waypoint {
   readonly path: string;
   readonly fileSystem: FileSystem;
 }
@@ -36,7 +36,7 @@ export class Mounts {
   readonly #byPoint = new Map<string, FileSystem>();
   readonly #automounts = new Set<string>();
   #allLocal = true;
-  readonly #places = new Map<string, Place>();
+  readonly #waypoints = new Map<string, Waypoint>();
 
   constructor(sources: MountSources) {
     this.#sources = sources;
@@ -61,7 +61,7 @@ export class Mounts {
     const cost = clock() - start;
     this.#expires = start +
       Math.min(Math.max(TRUST_MS, cost * TRUST_PER_COST), MAX_TRUST_MS);
-    this.#places.clear();
+    this.#waypoints.clear();
     if (table === null || table === this.#table) return;
     this.#table = table;
     this.#byDevice.clear();
@@ -84,20 +84,20 @@ export class Mounts {
     if (remote || automount) this.#allLocal = false;
   }
 
-  #find(path: string, links: number): Place {
+  #find(path: string, links: number): Waypoint {
     if (path === "") {
       return { path, fileSystem: this.#byPoint.get("") ?? LOCAL_DISK };
     }
-    let place = this.#places.get(path);
-    if (place) return place;
+    let waypoint = this.#waypoints.get(path);
+    if (waypoint) return waypoint;
     const slash = path.lastIndexOf("/");
     const parent = this.#find(path.slice(0, slash), links);
-    place = this.#enter(parent, path.slice(slash + 1), links);
-    this.#places.set(path, place);
-    return place;
+    waypoint = this.#enter(parent, path.slice(slash + 1), links);
+    this.#waypoints.set(path, waypoint);
+    return waypoint;
   }
 
-  #enter(parent: Place, name: string, links: number): Place {
+  #enter(parent: Waypoint, name: string, links: number): Waypoint {
     if (name === "" || name === ".") return parent;
     if (name === "..") {
       const slash = Math.max(parent.path.lastIndexOf("/"), 0);

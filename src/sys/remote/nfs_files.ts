@@ -1,9 +1,9 @@
 import fs from "node:fs";
 import type { Range } from "../../range.ts";
 import type { Call } from "../helper_thread.ts";
+import { sharedBytes } from "../shared_bytes.ts";
 import type { Descriptor } from "../system.ts";
 import { systemError } from "../system_error.ts";
-import { sharedBytes } from "./call_line.ts";
 import { lockCall, ShareFiles } from "./share_files.ts";
 
 const LOST =

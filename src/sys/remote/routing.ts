@@ -4,30 +4,30 @@ import type { Descriptor, FilePath, FileSystem, System } from "../system.ts";
 import type { Mounts } from "./mounts.ts";
 import type { Share } from "./share.ts";
 
-type Place = FilePath | Descriptor;
+type PathOrFile = FilePath | Descriptor;
 
 /** Adds network mounts to the calls for local disks. */
 export function withShares(local: System, mounts: Mounts): System {
-  function fileSystem(place: Place): FileSystem {
-    return "fd" in place
-      ? place.fileSystem ?? LOCAL_DISK
-      : mounts.ofPath(place.absolute);
+  function fileSystem(where: PathOrFile): FileSystem {
+    return "fd" in where
+      ? where.fileSystem ?? LOCAL_DISK
+      : mounts.ofPath(where.absolute);
   }
 
-  const shareOf = (place: Place): Share | undefined =>
-    fileSystem(place).server as Share | undefined;
+  const shareOf = (where: PathOrFile): Share | undefined =>
+    fileSystem(where).server as Share | undefined;
 
   /** Makes the call where its first argument is. */
-  function route<P extends Place, A, B, C, R>(
+  function route<P extends PathOrFile, A, B, C, R>(
     name: keyof System,
-    here: (place: P, a: A, b: B, c: C) => R,
-  ): (place: P, a?: A, b?: B, c?: C) => R {
+    here: (where: P, a: A, b: B, c: C) => R,
+  ): (where: P, a?: A, b?: B, c?: C) => R {
     const isAsync = name.endsWith("Async");
     const plain = name.replace("Async", "");
-    return (place, a, b, c) => {
-      const share = shareOf(place);
-      if (!share) return here(place, a!, b!, c!);
-      const steps = share.steps(plain, [place, a, b, c]) as Steps<R>;
+    return (where, a, b, c) => {
+      const share = shareOf(where);
+      if (!share) return here(where, a!, b!, c!);
+      const steps = share.steps(plain, [where, a, b, c]) as Steps<R>;
       return isAsync ? runAsync(steps) as R : runSync(steps);
     };
   }

@@ -3,6 +3,7 @@ import type { Steps } from "../../steps.ts";
 import { cString } from "../posix/libc.ts";
 import { copyAttributes, XATTR_MAX } from "../posix/linux_attributes.ts";
 import { demandPermission } from "../runtime.ts";
+import { sharedBytes } from "../shared_bytes.ts";
 import type {
   Area,
   Descriptor,
@@ -11,7 +12,7 @@ import type {
   OpenRequest,
   Server,
 } from "../system.ts";
-import { type CallLine, sharedBytes } from "./call_line.ts";
+import type { CallLine } from "./call_line.ts";
 import { unlinkCall } from "./lock_file.ts";
 import { parentOf } from "../path_parts.ts";
 import type { Parts, ShareFiles } from "./share_files.ts";

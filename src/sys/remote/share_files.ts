@@ -1,12 +1,13 @@
-import { dirname } from "node:path";
 import { cannot } from "../../errors.ts";
 import type { LockInfo, LockMode, Range } from "../../range.ts";
 import type { Steps } from "../../steps.ts";
 import type { Call } from "../helper_thread.ts";
+import { parentOf } from "../path_parts.ts";
 import { Flock } from "../posix/flock.ts";
 import { type Answer, cString } from "../posix/libc.ts";
 import { LINUX, O_CLOEXEC } from "../posix/linux_abi.ts";
 import { deniedError, lockError } from "../posix/locks.ts";
+import { sharedBytes } from "../shared_bytes.ts";
 import type {
   Area,
   Descriptor,
@@ -16,7 +17,7 @@ import type {
 } from "../system.ts";
 import { systemError } from "../system_error.ts";
 import { warn } from "../warn.ts";
-import { type CallLine, resultOf, sharedBytes } from "./call_line.ts";
+import { type CallLine, resultOf } from "./call_line.ts";
 import type { Lookups } from "./lookups.ts";
 import { WorkerSlots } from "./worker_slots.ts";
 
@@ -134,9 +135,9 @@ export abstract class ShareFiles {
   }
 
   /** Its locks are the kernel's own, and so seen on this machine only. */
-  *openDirectory({ path, absolute }: FilePath): Steps<Descriptor> {
-    const directory = { path, absolute: dirname(absolute) };
-    const fd = yield* this.open(directory, 0, 0, true);
+  *openDirectory(filePath: FilePath): Steps<Descriptor> {
+    const { path } = filePath;
+    const fd = yield* this.open(parentOf(filePath), 0, 0, true);
     return { fd, path, read: true, write: false, append: false };
   }
 

@@ -2,6 +2,7 @@ import { randomBytes } from "node:crypto";
 import fs from "node:fs";
 import { basename } from "node:path";
 import { orNull, type Steps } from "../../steps.ts";
+import { beside } from "../path_parts.ts";
 import { pause } from "../pause.ts";
 import { flagsOf } from "../posix/descriptors.ts";
 import { cString } from "../posix/libc.ts";
@@ -16,7 +17,7 @@ import type {
 import { systemError } from "../system_error.ts";
 import { resultOf } from "./call_line.ts";
 import { companionOf, LockFile, renameCall, unlinkCall } from "./lock_file.ts";
-import { type Look, sibling } from "./lookups.ts";
+import type { Look } from "./lookups.ts";
 import {
   askForLock,
   lockCall,
@@ -25,8 +26,8 @@ import {
   wasGranted,
 } from "./share_files.ts";
 
-const GAP_POLL_MS = 5;
-/** In a directory that never rests, so many looks cannot all have met a gap. */
+const VACANCY_POLL_MS = 5;
+/** In a directory that never rests, so many looks cannot all have met a vacancy. */
 const MAX_LOOKS = 8;
 /** How often a file may go between the look at it and its opening. */
 const MAX_OPENS = 16;
@@ -53,7 +54,7 @@ export class ShareNames {
     this.#fileSystem = fileSystem;
   }
 
-  /** Finds a name missing only if that is not the gap in a replace. */
+  /** Finds a name missing only if no replace has left it vacant. */
   *look(name: FilePath): Steps<Look> {
     for (let looks = 1, before: bigint | undefined;; looks++) {
       const look = yield* this.#parts.lookups.look(name);
@@ -67,10 +68,10 @@ export class ShareNames {
       if (directory.modified === before || looks === MAX_LOOKS) return look;
       before = directory.modified;
       if (
-        yield* new LockFile(filePath, this.#parts, this.#files).tellsOfGap()
+        yield* new LockFile(filePath, this.#parts, this.#files).tellsOfVacancy()
       ) {
         looks = 0, before = undefined;
-        yield* pause(GAP_POLL_MS);
+        yield* pause(VACANCY_POLL_MS);
       }
     }
   }
@@ -85,7 +86,7 @@ export class ShareNames {
       if (look.status && create === "new") {
         throw systemError("EEXIST", "open", path);
       }
-      // A file that was just there must not be made anew in a gap.
+      // A file that was just there must not be made anew in a vacancy.
       const opening = look.status
         ? this.#openFound(look, { ...request, create: "never" })
         : this.#files.open(
@@ -146,7 +147,7 @@ export class ShareNames {
     const isTaken = (renamesAside || !lockFile) &&
       (yield* lookups.look(to)).status?.kind === "file";
     const aside = renamesAside && isTaken
-      ? sibling(to, `.lockstream-${randomBytes(12).toString("hex")}.old`)
+      ? beside(to, `.lockstream-${randomBytes(12).toString("hex")}.old`)
       : undefined;
     const moves = [
       ...aside ? [renameCall(to, aside)] : [],

@@ -4,13 +4,13 @@ import { runSync, type Steps } from "../../steps.ts";
 import type { Call } from "../helper_thread.ts";
 import type { Answer } from "../posix/libc.ts";
 import { DENIALS, deniedError } from "../posix/locks.ts";
+import { sharedBytes } from "../shared_bytes.ts";
 import type { Area, Descriptor, KernelLock, Status } from "../system.ts";
 import { systemError } from "../system_error.ts";
 import { findEdges } from "../windows/edges.ts";
-import { sharedBytes } from "./call_line.ts";
 import { lockCall, type Parts, ShareFiles, wasGranted } from "./share_files.ts";
+import { SmbLocks } from "./smb_locks.ts";
 import { decoyCall, isStale } from "./smb_lookups.ts";
-import { WholeLocks } from "./whole_locks.ts";
 
 const O_ACCMODE = 3;
 const LOST =
@@ -19,7 +19,7 @@ const LOCKED = "another holds a lock on these bytes, which SMB enforces";
 
 interface OpenFile {
   readonly file: Descriptor;
-  readonly locks: Record<Area, WholeLocks>;
+  readonly locks: Record<Area, SmbLocks>;
   /** As it was last seen. */
   status?: Status;
   /** A refusal has been seen to have a holder behind it; and how many have not. */
@@ -155,8 +155,8 @@ export class SmbFiles extends ShareFiles {
     range: Range,
     mode: LockMode,
   ): Steps<KernelLock | null> {
-    for (const gap of this.#stateOf(file).locks[area].gaps(range)) {
-      const found = yield* super.findLock(file, area, gap, mode);
+    for (const part of this.#stateOf(file).locks[area].unheld(range)) {
+      const found = yield* super.findLock(file, area, part, mode);
       if (found) return found;
     }
     return null;
@@ -204,7 +204,7 @@ export class SmbFiles extends ShareFiles {
       {
         file,
         denials: 0,
-        locks: { data: new WholeLocks(), gate: new WholeLocks() },
+        locks: { data: new SmbLocks(), gate: new SmbLocks() },
       };
     this.#open.set(file.fd, open);
     return open;
@@ -231,7 +231,7 @@ export class SmbFiles extends ShareFiles {
     this.#throwIfLost(file, syscall);
   }
 
-  /** It asks for the locks again by itself, and tells nobody of the gap or a refusal. */
+  /** It asks for the locks again by itself, and tells nobody of the lapse or a refusal. */
   #isLost(file: Descriptor): boolean {
     const open = this.#open.get(file.fd);
     return open !== undefined && !open.locks.data.isEmpty &&

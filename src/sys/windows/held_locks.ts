@@ -32,7 +32,7 @@ function want(piece: Piece, range: Range, mode: LockMode | null): void {
  * Makes the locks of one handle act like POSIX locks, as far as that is safe.
  *
  * Windows ends a lock only whole. But a handle may lay shared locks over its
- * own, so it can keep any parts as shared, with no gap. An exclusive lock cannot
+ * own, so it can keep any parts as shared, with no lapse. An exclusive lock cannot
  * be narrowed that way, and stays whole until no byte of it is needed as
  * exclusive. A shared lock cannot be raised at all.
  */
@@ -55,7 +55,7 @@ export class HeldLocks {
     if (mode === "exclusive" && held.some((piece) => piece.mode !== mode)) {
       return false;
     }
-    if (!this.#take(this.gaps(range), mode)) return false;
+    if (!this.#take(this.unheld(range), mode)) return false;
     for (const piece of held) want(piece, range, mode);
     return true;
   }
@@ -72,15 +72,15 @@ export class HeldLocks {
   }
 
   /** The parts of `range` that the handle has no lock on. */
-  gaps(range: Range): Range[] {
-    const gaps: Range[] = [];
+  unheld(range: Range): Range[] {
+    const parts: Range[] = [];
     let { start } = range;
     for (const piece of this.#within(range)) {
-      if (start < piece.start) gaps.push({ start, end: piece.start });
+      if (start < piece.start) parts.push({ start, end: piece.start });
       start = piece.end;
     }
-    if (start < range.end) gaps.push({ start, end: range.end });
-    return gaps;
+    if (start < range.end) parts.push({ start, end: range.end });
+    return parts;
   }
 
   #take(ranges: Range[], mode: LockMode): boolean {

@@ -73,8 +73,8 @@ export class Locks {
   ): KernelLock | null {
     const range = { start, end };
     const refuses = (range: Range, mode: LockMode): boolean =>
-      (this.#held[area].get(file.fd)?.gaps(range) ?? [range])
-        .some((gap) => !this.#guard.isFree(file.fd, spanOf(area, gap), mode));
+      (this.#held[area].get(file.fd)?.unheld(range) ?? [range])
+        .some((part) => !this.#guard.isFree(file.fd, spanOf(area, part), mode));
     const probing = <T>(work: (foreign: boolean) => T): T =>
       locking(file, () => this.#guard.probing(file.fd, area, work));
 

@@ -30,8 +30,8 @@ const NAME_ACCESS = DELETE | FILE_READ_ATTRIBUTES;
  * open. Paths are absolute, and failures are thrown as `Win32Error`.
  *
  * NTFS can replace an open file in one step. Elsewhere that takes a swap: the
- * old file moves aside, and then the new one moves in. A mutex is held over the
- * gap, and nobody here believes that a name is missing without holding it.
+ * old file moves aside, and then the new one moves in. A mutex is held over
+ * both, and nobody here believes that a name is missing without holding it.
  */
 export class Names {
   readonly #win32: Win32;

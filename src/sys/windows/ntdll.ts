@@ -1,5 +1,6 @@
 import type { Ffi } from "../ffi.ts";
 import type { Call, HelperThread } from "../helper_thread.ts";
+import { sharedBytes } from "../shared_bytes.ts";
 import { sharedHelper } from "../shared_helper.ts";
 import { type Handle, type Ntdll, type Pending, Win32Error } from "./win32.ts";
 
@@ -76,10 +77,6 @@ function resize(handle: Handle, length: number): Request {
 
 function flush(handle: Handle): Request {
   return (outcome) => ["NtFlushBuffersFile", handle, outcome];
-}
-
-function sharedBytes(length: number): Uint8Array {
-  return new Uint8Array(new SharedArrayBuffer(length));
 }
 
 export function bindNtdll(ffi: Ffi): Ntdll {

@@ -4,15 +4,19 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { type Case, machines, type Stage, within } from "../stage.ts";
 
 /** Counts, until `work` ends, how often the server finds the name missing. */
-async function countGaps({ has }: Stage, name: string, work: Promise<unknown>) {
-  let working = true, gaps = 0;
+async function countVacancies(
+  { has }: Stage,
+  name: string,
+  work: Promise<unknown>,
+) {
+  let working = true, vacancies = 0;
   const ended = Promise.allSettled([work]).then(() => working = false);
   for (let missing = false; working; await sleep(2)) {
-    if (!has(name) && !missing) gaps++;
+    if (!has(name) && !missing) vacancies++;
     missing = !has(name);
   }
   await ended, await work;
-  return gaps;
+  return vacancies;
 }
 
 export const replacingCases: Record<string, Case> = {
@@ -62,28 +66,28 @@ export const replacingCases: Record<string, Case> = {
     },
   },
 
-  "no gap": {
+  "no vacancy": {
     control: "taken for a local disk",
     on: /nfs4.2|nfs3/,
     async run(stage) {
       await stage.a.do("update", "@n");
       await machines("delay a 30");
-      equal(await countGaps(stage, "n", stage.a.do("update", "@n", 2)), 0);
+      equal(await countVacancies(stage, "n", stage.a.do("update", "@n", 2)), 0);
     },
   },
 
-  "reader in a gap": {
-    control: "blind to gaps",
+  "reader in a vacancy": {
+    control: "blind to vacancies",
     async run(stage) {
       const { a, b } = stage;
       await a.do("update", "@n");
       const reading = b.do("keepReading", "@n");
-      // On NFS, only another opener on the writer's machine brings a gap about.
+      // On NFS, only another opener on the writer's machine brings a vacancy about.
       await a.do("open", "@n");
       const update = a.do("updatePaused", "@n");
       await a.do("inside");
       await machines("delay a 300");
-      const gaps = await countGaps(
+      const vacancies = await countVacancies(
         stage,
         "n",
         a.do("resume").then(async () => {
@@ -94,15 +98,15 @@ export const replacingCases: Record<string, Case> = {
         }),
       );
       await b.do("stop");
-      equal({ gaps, outcomes: await reading }, {
-        gaps: 1,
+      equal({ vacancies, outcomes: await reading }, {
+        vacancies: 1,
         outcomes: ["found"],
       });
     },
   },
 
-  "killed in a gap": {
-    control: "blind to gaps",
+  "killed in a vacancy": {
+    control: "blind to vacancies",
     on: /nfs4.2|smb/,
     async run({ a, b, has, content }) {
       await a.do("save", "@n", "100");
@@ -112,7 +116,7 @@ export const replacingCases: Record<string, Case> = {
       // The second rename waits for the answer to the first.
       await machines("delay_answers a 300");
       await a.do("resume");
-      ok(await within(60_000, () => !has("n")), "there was no gap");
+      ok(await within(60_000, () => !has("n")), "there was no vacancy");
       await a.kill();
       await machines("delay_answers a 0");
       equal(await b.do("read", "@n"), "100");
@@ -144,14 +148,14 @@ export const replacingCases: Record<string, Case> = {
     control: "taken for a local disk",
     async run(stage) {
       const { a, b, content } = stage;
-      for (let round = 0; round < 5; round++) {
-        const name = `@f${round}`, options = { atomic: true, createNew: true };
+      for (let index = 0; index < 5; index++) {
+        const name = `@f${index}`, options = { atomic: true, createNew: true };
         const [x, y] = await Promise.all([
           a.try("save", name, "a", options),
           b.try("save", name, "b", options),
         ]);
         equal([x.code, y.code].sort(), ["EEXIST", undefined]);
-        equal(content(`f${round}`), x.code ? "b" : "a");
+        equal(content(`f${index}`), x.code ? "b" : "a");
       }
       // A name that b remembers as missing, and then as the file that it was.
       for (const expected of ["1", "2"]) {

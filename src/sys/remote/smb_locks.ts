@@ -23,7 +23,7 @@ function without(parts: Range[], { start, end }: Range): Range[] {
  * them. Each stays as it was taken until no byte of it is needed. Windows can lay
  * a shared lock over an exclusive one and end only that, but Linux would end both.
  */
-export class WholeLocks {
+export class SmbLocks {
   /** They never overlap. */
   readonly #pieces = new Set<Piece>();
 
@@ -32,7 +32,7 @@ export class WholeLocks {
   }
 
   /** The parts of `range` that are not locked. */
-  gaps({ start, end }: Range): Range[] {
+  unheld({ start, end }: Range): Range[] {
     return this.#within({ start, end }).reduce(without, [{ start, end }]);
   }
 
@@ -47,10 +47,10 @@ export class WholeLocks {
       const end = Math.min(piece.end, range.end);
       piece.wanted = [...without(piece.wanted, range), { start, end }];
     }
-    const fresh = this.gaps(range).map((gap) => ({
-      ...gap,
+    const fresh = this.unheld(range).map((part) => ({
+      ...part,
       mode,
-      wanted: [gap],
+      wanted: [part],
     }));
     for (const piece of fresh) this.#pieces.add(piece);
     return fresh;
