@@ -85,7 +85,7 @@ function* stage(
       if (exclusive && target.filePath !== filePath) throw taken();
       return staged.publish(target, { durable, wait });
     };
-    if (durable) yield* staged.sync();
+    if (durable) yield* staged.syncAhead();
     if (!exclusive) yield* withTarget(filePath, { read: false, wait }, work);
     else if (!(yield* whileMissing(filePath, wait, work))) throw taken();
   }

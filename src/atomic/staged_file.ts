@@ -22,6 +22,9 @@ import { syscall } from "../sys/syscall.ts";
 /** Until it has the old file's owner, no mode but this is surely no wider. */
 export const PRIVATE_MODE = 0o600;
 
+/** From this size on, the sync of the content dwarfs a second one. */
+const LARGE = 2 ** 20;
+
 export const CREATE_NEW = {
   read: true,
   write: true,
@@ -32,6 +35,14 @@ export const CREATE_NEW = {
 export interface Publishing {
   readonly durable: boolean;
   readonly wait: Wait;
+}
+
+function* move(from: FilePath, to: FilePath, replace: boolean): Steps<void> {
+  try {
+    yield* syscall(replace ? "rename" : "renameNew", from, to);
+  } catch (error) {
+    throw hasCode(error, "EEXIST") ? new NameTaken() : error;
+  }
 }
 
 /** New content in the target's directory, which nobody sees until published. */
@@ -85,10 +96,15 @@ export class StagedFile implements ExitTask {
     return yield* StagedFile.beside(filePath, mode, old);
   }
 
-  /** Call it after the last write. Done early, it shortens the time locked. */
-  *sync(): Steps<void> {
-    yield* syscall("sync", this.channel.file, "all");
-    this.#synced = true;
+  /**
+   * Call it after the last write. It shortens the time locked, and the time in
+   * which a kill leaves a name behind. A file without one will be synced again.
+   */
+  *syncAhead(): Steps<void> {
+    const { file } = this.channel;
+    if (this.#hidden || (yield* syscall("fstat", file)).size >= LARGE) {
+      yield* this.#sync();
+    }
   }
 
   /** Throws `NameTaken` if the target was missing, and no longer is. */
@@ -101,10 +117,12 @@ export class StagedFile implements ExitTask {
     // that one had replaced another. There is no need to.
     const same = old?.status.id === this.channel.status.id;
     if (same && (yield* syscall("fstat", file)).size === 0) return;
+    if (durable && !this.#hidden) yield* this.syncAhead();
     if (old && (yield* copyMetadata(old.channel.file, file))) {
       this.#synced = false;
     }
-    if (durable && !this.#synced) yield* this.sync();
+    const hidden = this.#hidden ??= this.#link(filePath);
+    if (durable) yield* this.#sync();
     // Until its name is on disk, nobody may build on the file: a power loss
     // would bring the old one back, and undo their synced writes.
     // Where locks are enforced, an exclusive one would fail every plain read.
@@ -115,7 +133,7 @@ export class StagedFile implements ExitTask {
       if (durable && !server) yield* locks.take(claim, wait);
       wait.signal?.throwIfAborted();
       commit();
-      yield* this.#moveTo(filePath, old !== null);
+      yield* move(hidden, filePath, old !== null);
       this.#hidden = undefined;
       if (durable) yield* syscall("syncName", filePath);
     } finally {
@@ -134,21 +152,22 @@ export class StagedFile implements ExitTask {
     if (certain) this.#removeHidden();
   }
 
+  *#sync(): Steps<void> {
+    if (!this.#synced) yield* syscall("sync", this.channel.file, "all");
+    this.#synced = true;
+  }
+
   /**
    * An unnamed file cannot be linked over another. Nor is it linked to a new
    * name, since watchers take only a rename for a finished file.
    */
-  *#moveTo(filePath: FilePath, replace: boolean): Steps<void> {
-    if (!this.#hidden) {
-      const hidden = hiddenBeside(filePath);
-      system().unnamed!.link(this.channel.file, hidden);
-      this.#hidden = hidden;
-    }
-    try {
-      yield* syscall(replace ? "rename" : "renameNew", this.#hidden, filePath);
-    } catch (error) {
-      throw hasCode(error, "EEXIST") ? new NameTaken() : error;
-    }
+  #link(filePath: FilePath): FilePath {
+    const hidden = hiddenBeside(filePath);
+    system().unnamed!.link(this.channel.file, hidden);
+    // On disk it has no links, and so counts as deleted. Without a journal, a
+    // sync of the directory does not change that.
+    this.#synced = false;
+    return hidden;
   }
 
   #removeHidden(): void {

@@ -57,11 +57,11 @@ describe("under strace", () => {
             i,
             all,
           ) => step !== all[i - 1]);
-          const naming = route === "hidden" ? ["rename"] : ["link", "rename"];
           assertEquals(steps, [
             "write",
+            ...route === "hidden" ? [] : ["link"],
             "sync",
-            ...naming,
+            "rename",
             "sync the directory",
             "resolve",
           ]);
