@@ -2,6 +2,7 @@ import { createHash } from "node:crypto";
 import { sleepSync } from "../lock/wait.ts";
 import { either, type Steps } from "../steps.ts";
 import { system } from "../sys/current.ts";
+import type { ShareStatus } from "../sys/remote/lookups.ts";
 import type { Status } from "../sys/system.ts";
 import { sleep } from "../sys/timers.ts";
 
@@ -18,12 +19,14 @@ export interface FileInfo {
   readonly mode: number;
   /**
    * Letters, digits, `-` and `_`, fit for an ETag. It changes when the file is
-   * written or replaced, and is the same in every process.
+   * written or replaced, and is the same in every process, and on every machine
+   * that mounts it over NFS or SMB.
    */
   readonly version: string;
 }
 
-export function toFileInfo({ id, size, modified, mode }: Status): FileInfo {
+export function toFileInfo(status: ShareStatus): FileInfo {
+  const { size, modified, mode } = status, id = status.idOnServer ?? status.id;
   // Hashed, so that an ETag does not publish the device and the inode.
   const digest = createHash("sha1").update(`${id} ${size} ${modified}`)
     .digest("base64url");

@@ -106,6 +106,10 @@ export const calls = {
   readAt: async (path: string, at: number, length: number) =>
     text(await files.get(path)!.read(at, length)),
   size: (path: string) => files.get(path)!.size(),
+  async version(path: string) {
+    await using body = await ls.openReadable(path);
+    return body.stat.version;
+  },
   truncate: (path: string, length: number) => files.get(path)!.truncate(length),
   async increment(path: string, count: number) {
     await using file = await ls.open(path, {

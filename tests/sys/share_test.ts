@@ -2,7 +2,6 @@
 import { execFileSync } from "node:child_process";
 import { once } from "node:events";
 import fs from "node:fs";
-import { basename } from "node:path";
 import { Worker } from "node:worker_threads";
 import { assert, assertEquals } from "@std/assert";
 import { describe } from "@std/testing/bdd";
@@ -12,7 +11,6 @@ import { READ_ONLY } from "../../src/file/open_locked.ts";
 import { system } from "../../src/sys/current.ts";
 import { close, openFile } from "../../src/sys/posix/descriptors.ts";
 import { cString } from "../../src/sys/posix/libc.ts";
-import { companionOf } from "../../src/sys/remote/lock_file.ts";
 import { launch, programPath } from "../support/child.ts";
 import {
   decode,
@@ -224,23 +222,6 @@ for (const type of ["nfs", "cifs"] as const) {
         }
       }
       assert(granted > 20, `only ${granted} were granted`);
-    });
-
-    it("a reader fills the vacancy that a dead writer has left", async () => {
-      using dir = onShare(type);
-      const path = dir.file("file");
-      const [staged, old] = ["tmp", "old"].map((kind) =>
-        dir.file(`.lockstream-${"0".repeat(24)}.${kind}`, kind)
-      );
-      const lockFile = companionOf({ path, absolute: path }, "lock").absolute;
-      fs.writeFileSync(lockFile, `${basename(staged)} ${basename(old)}\n`);
-      assertEquals(decode(await ls.readFile(path)), "old");
-      await dir.settled();
-      assertEquals(dir.names(), ["file"]);
-      // A note that names any other file is not acted on.
-      fs.writeFileSync(lockFile, "file file\n");
-      await ls.update(path, (bytes) => `${decode(bytes!)}er`);
-      assertEquals([dir.names(), readText(path)], [["file"], "older"]);
     });
   });
 }

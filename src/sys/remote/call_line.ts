@@ -37,13 +37,19 @@ const SYMBOLS = {
   },
 } as const;
 
+/** That of the last call made. */
+export interface Reply extends Answer {
+  /** The call that failed. */
+  readonly failed?: Call;
+}
+
 /** Calls that have been handed to the helper. */
 interface Posted {
   readonly calls: readonly Call[];
   readonly job: ReturnType<HelperThread["run"]>;
-  readonly promise: Promise<Answer>;
-  readonly resolve: (answer: Answer) => void;
-  answer?: Answer;
+  readonly promise: Promise<Reply>;
+  readonly resolve: (answer: Reply) => void;
+  answer?: Reply;
 }
 
 /** Gives the result, or throws the failure. */
@@ -92,7 +98,7 @@ export class CallLine {
   }
 
   /** Makes `calls` with none between them, up to the first that fails. */
-  ask(...calls: Call[]): Steps<Answer> {
+  ask(...calls: Call[]): Steps<Reply> {
     return either(() => this.#askHere(calls), () => this.#post(calls));
   }
 
@@ -147,8 +153,8 @@ export class CallLine {
     };
   }
 
-  #post(calls: readonly Call[]): Promise<Answer> {
-    const { promise, resolve } = Promise.withResolvers<Answer>();
+  #post(calls: readonly Call[]): Promise<Reply> {
+    const { promise, resolve } = Promise.withResolvers<Reply>();
     const job = this.#start().run(calls, () => this.#settle(posted));
     const posted: Posted = { calls, job, promise, resolve };
     if (this.#posted.size === 0) this.#becomeBusy();
@@ -195,14 +201,15 @@ export class CallLine {
   #settle(posted: Posted): void {
     if (posted.answer) return;
     const { job, calls } = posted;
-    const failed = job.done && job.result < 0;
+    const failed = calls.find((_, index) => job.resultOf(index) < 0);
     const interrupted = failed && job.errno === constants.errno.EINTR &&
       calls.length === 1 && calls[0][0] !== "close";
     posted.resolve(
       posted.answer = job.done && !interrupted
         ? {
           result: job.result,
-          code: failed ? errnoName(job.errno) : undefined,
+          code: failed && errnoName(job.errno),
+          failed,
         }
         : this.#run(calls),
     );
@@ -213,14 +220,17 @@ export class CallLine {
     removeExitTask(this);
   }
 
-  #askHere(calls: readonly Call[]): Answer {
+  #askHere(calls: readonly Call[]): Reply {
     if (this.#posted.size > 0) this.drain();
     return this.#run(calls);
   }
 
-  #run(calls: readonly Call[]): Answer {
+  #run(calls: readonly Call[]): Reply {
     let answer: Answer = { result: 0, code: undefined };
-    for (const call of calls) if ((answer = this.#runHere(call)).code) break;
+    for (const call of calls) {
+      answer = this.#runHere(call);
+      if (answer.code) return { ...answer, failed: call };
+    }
     return answer;
   }
 }

@@ -9,6 +9,7 @@ import type { Call } from "../helper_thread.ts";
 import { cString } from "../posix/libc.ts";
 import type { Descriptor, FilePath, Status } from "../system.ts";
 import { systemError } from "../system_error.ts";
+import { warn } from "../warn.ts";
 import { resultOf } from "./call_line.ts";
 import { beside, parentOf } from "../path_parts.ts";
 import type { Parts, ShareFiles } from "./share_files.ts";
@@ -34,6 +35,10 @@ export function renameCall(from: FilePath, to: FilePath): Call {
   return ["rename", cString(from.absolute), cString(to.absolute)];
 }
 
+export function linkCall(from: FilePath, to: FilePath): Call {
+  return ["link", cString(from.absolute), cString(to.absolute)];
+}
+
 export function unlinkCall({ absolute }: FilePath): Call {
   return ["unlink", cString(absolute)];
 }
@@ -52,7 +57,9 @@ export class LockFile {
   readonly #parts: Parts;
   readonly #files: ShareFiles;
   #file: Descriptor | undefined;
-  /** If so, the note must stay, or nobody would find the old file again. */
+  /** The target's second name, while it has one. */
+  #alias: FilePath | undefined;
+  /** If so, the note and the old file must stay, for the next holder to put back. */
   #mayLeaveVacancy = false;
 
   constructor(target: FilePath, parts: Parts, files: ShareFiles) {
@@ -98,15 +105,34 @@ export class LockFile {
       this.#parts.line.tell(
         ...proof,
         ["ftruncate", file.fd, 0],
+        ...this.#alias ? [unlinkCall(this.#alias)] : [],
         unlinkCall(this.#name),
       );
     }
     this.#close();
   }
 
-  /** Makes the `moves` that put `staged` in place, and the old file at `old`. */
-  *replace(staged: FilePath, old: FilePath, moves: Call[]): Steps<void> {
-    const file = this.#file!, { path } = this.#target;
+  /**
+   * Gives the target a second name, if the server has links. NFS renames a file
+   * that this machine has open to `.nfs…` before it renames over it, but does
+   * not notice one that was opened by another name.
+   */
+  *alias(): Steps<FilePath | undefined> {
+    const { line } = this.#parts, alias = companionOf(this.#target, "old");
+    line.tell(unlinkCall(alias));
+    this.#alias = alias;
+    const { code } = yield* line.ask(linkCall(this.#target, alias));
+    return this.#alias = code ? undefined : alias;
+  }
+
+  /** Makes the `moves` that put `staged` in place, and the old file at any `aside`. */
+  *replace(
+    staged: FilePath,
+    aside: FilePath | undefined,
+    moves: Call[],
+  ): Steps<void> {
+    const file = this.#file!, target = this.#target, { path } = target;
+    const old = aside ?? companionOf(target, "old"), removal = unlinkCall(old);
     const note = Buffer.from(
       `${basename(staged.absolute)} ${basename(old.absolute)}\n`,
     );
@@ -116,19 +142,32 @@ export class LockFile {
     yield* this.#parts.lookups.ofFile(file);
     const proof = this.#files.proofOf(file, LOCKED_BYTE);
     if (!proof) throw lost();
-    // At one go, so that a synchronous call of this thread never meets the vacancy.
+    // At one go, so that a synchronous call of this thread never meets the vacancy,
+    // and a kill finds as little time as can be in which both files have names.
     const answer = yield* line.ask(
       ["pwrite", file.fd, note, note.length, 0],
       ...proof,
       ...moves,
+      removal,
     );
-    if (!answer.code) return;
+    if (!answer.code || answer.failed === removal) {
+      this.#alias = undefined;
+      return;
+    }
     this.#mayLeaveVacancy = true;
     const still = this.#files.proofOf(file, LOCKED_BYTE);
-    if (!still || (yield* line.ask(...still)).code) throw lost();
-    this.#mayLeaveVacancy = (yield* this.#isMissing(this.#target)) &&
-      !!(yield* line.ask(renameCall(old, this.#target))).code;
-    resultOf(answer, "rename", path);
+    if (!still || (yield* line.ask(...still)).code) {
+      // The move aside may have come after the next holder. A link displaces nothing.
+      if (aside) yield* line.ask(linkCall(aside, target), removal);
+      throw lost();
+    }
+    const failure = systemError(answer.code, "rename", path);
+    if (yield* this.#isMissing(target)) {
+      if ((yield* line.ask(renameCall(old, target))).code) throw failure;
+      this.#alias = undefined;
+    }
+    this.#mayLeaveVacancy = false;
+    throw failure;
   }
 
   /** Whether the target may be missing only because it is being replaced. */
@@ -201,7 +240,13 @@ export class LockFile {
         const answer = yield* line.ask(
           renameCall(hasOld ? old : staged, target),
         );
-        if (answer.code !== "ENOENT") resultOf(answer, "rename", target.path);
+        if (answer.code !== "ENOENT") {
+          resultOf(answer, "rename", target.path);
+          // Nothing tells a vacancy from a file that was deleted after the crash.
+          warn(
+            `"${target.path}" was missing after a replace that did not end, and has been put back. If it was deleted on purpose, delete it again.`,
+          );
+        }
       }
       line.tell(unlinkCall(staged));
       line.tell(unlinkCall(old));

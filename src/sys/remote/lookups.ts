@@ -40,8 +40,13 @@ const LISTING_BYTES = 64 * 1024;
 /** `ESTALE` is a name that was cached, and whose file has gone. */
 export const GONE: readonly unknown[] = ["ENOENT", "ESTALE"];
 
+export interface ShareStatus extends Status {
+  /** The inode alone, since each machine gives a share a device of its own. */
+  readonly idOnServer?: string;
+}
+
 interface Found {
-  readonly status: Status;
+  readonly status: ShareStatus;
   readonly isLink: boolean;
 }
 
@@ -61,10 +66,12 @@ function decode(bytes: Uint8Array): Found {
     view.getBigInt64(at, true) * 1_000_000_000n + BigInt(word(at + 8));
   const mode = view.getUint16(STATX.mode, true);
   const device = deviceOf(word(STATX.major), word(STATX.minor));
+  const inode = String(view.getBigUint64(STATX.ino, true));
   return {
     isLink: (mode & fs.constants.S_IFMT) === fs.constants.S_IFLNK,
     status: {
-      id: `${device}:${view.getBigUint64(STATX.ino, true)}`,
+      id: `${device}:${inode}`,
+      idOnServer: inode,
       kind: kindOf(mode),
       size: Number(view.getBigUint64(STATX.size, true)),
       mode: mode & 0o7777,

@@ -85,7 +85,7 @@ export function withShares(local: System, mounts: Mounts): System {
     close(file) {
       const share = shareOf(file);
       if (!share) return local.close(file);
-      if (!adopted.has(file)) return share.names.close(file);
+      if (!adopted.has(file)) return share.files.close(file);
       share.files.forget(file);
       share.line.drain();
       local.close(file);

@@ -109,7 +109,6 @@ export class Share implements Server {
   readonly fileSystem: FileSystem;
   readonly line: CallLine;
   readonly files: ShareFiles;
-  readonly names: ShareNames;
   readonly #steps: Record<string, (...args: never[]) => Steps<unknown>>;
 
   constructor(parts: Parts, files: ShareFiles, traits: Traits) {
@@ -121,8 +120,8 @@ export class Share implements Server {
     };
     this.line = parts.line;
     this.files = files;
-    this.names = new ShareNames(parts, files, this.fileSystem);
-    this.#steps = stepsOf(parts, files, this.names);
+    const names = new ShareNames(parts, files, this.fileSystem);
+    this.#steps = stepsOf(parts, files, names);
   }
 
   get silence(): number {

@@ -16,7 +16,7 @@ import type {
 } from "../system.ts";
 import { systemError } from "../system_error.ts";
 import { resultOf } from "./call_line.ts";
-import { companionOf, LockFile, renameCall, unlinkCall } from "./lock_file.ts";
+import { linkCall, LockFile, renameCall, unlinkCall } from "./lock_file.ts";
 import type { Look } from "./lookups.ts";
 import {
   askForLock,
@@ -45,8 +45,6 @@ export class ShareNames {
   readonly #fileSystem: FileSystem;
   /** This thread's, by the name reserved. */
   readonly #lockFiles = new Map<string, LockFile>();
-  /** The second names that files were opened by, by descriptor. */
-  readonly #aliases = new Map<number, FilePath>();
 
   constructor(parts: Parts, files: ShareFiles, fileSystem: FileSystem) {
     this.#parts = parts;
@@ -102,13 +100,6 @@ export class ShareNames {
     }
   }
 
-  close(file: Descriptor): void {
-    const alias = this.#aliases.get(file.fd);
-    this.#aliases.delete(file.fd);
-    this.#files.close(file);
-    if (alias) this.#parts.line.tell(unlinkCall(alias));
-  }
-
   /** The directory's byte comes first: older versions on this machine take only that. */
   *reserve(filePath: FilePath): Steps<(() => void) | null> {
     const { line } = this.#parts;
@@ -155,9 +146,8 @@ export class ShareNames {
     ];
     const id = yield* lookups.lastIdOf(from);
     try {
-      if (lockFile) {
-        yield* lockFile.replace(from, aside ?? companionOf(to, "old"), moves);
-      } else resultOf(yield* line.ask(...moves), "rename", to.path);
+      if (lockFile) return yield* lockFile.replace(from, aside, moves);
+      resultOf(yield* line.ask(...moves), "rename", to.path);
     } catch (error) {
       if (!(yield* this.#hasArrived(id, to))) {
         if (aside && !lockFile) yield* line.ask(renameCall(aside, to));
@@ -170,11 +160,7 @@ export class ShareNames {
   /** NFS has no rename that spares its target, and SMB asks only its cache. */
   *renameNew(from: FilePath, to: FilePath): Steps<void> {
     const { line, lookups } = this.#parts;
-    const answer = yield* line.ask([
-      "link",
-      cString(from.absolute),
-      cString(to.absolute),
-    ]);
+    const answer = yield* line.ask(linkCall(from, to));
     if (
       !answer.code ||
       (yield* this.#hasArrived(yield* lookups.lastIdOf(from), to))
@@ -201,35 +187,15 @@ export class ShareNames {
     return status !== null && status.id === id;
   }
 
-  /**
-   * NFS renames a file that this machine has open to `.nfs…` before it renames
-   * over it. It does not notice one that was opened by another name.
-   */
   *#openFound({ filePath, status }: Look, request: OpenRequest): Steps<number> {
-    const { line, renamesAside } = this.#parts;
     const flags = flagsOf(request);
     if (status!.kind !== "file" || !this.#files.isHere(status!.id)) {
       return yield* this.#files.open(filePath, flags, 0, true);
     }
-    if (request.toBeReplaced && !renamesAside) {
-      const alias = companionOf(filePath, "old");
-      line.tell(unlinkCall(alias));
-      const link = [
-        "link",
-        cString(filePath.absolute),
-        cString(alias.absolute),
-      ] as const;
-      if (!(yield* line.ask(link)).code) {
-        try {
-          const fd = yield* this.#files.open(alias, flags, 0);
-          this.#aliases.set(fd, alias);
-          return fd;
-        } catch (error) {
-          line.tell(unlinkCall(alias));
-          throw error;
-        }
-      }
-    }
-    return yield* this.#files.open(filePath, flags, 0);
+    const lockFile = request.toBeReplaced && !this.#parts.renamesAside
+      ? this.#lockFiles.get(filePath.absolute)
+      : undefined;
+    const alias = lockFile && (yield* lockFile.alias());
+    return yield* this.#files.open(alias ?? filePath, flags, 0);
   }
 }

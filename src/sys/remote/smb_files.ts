@@ -8,11 +8,14 @@ import { sharedBytes } from "../shared_bytes.ts";
 import type { Area, Descriptor, KernelLock, Status } from "../system.ts";
 import { systemError } from "../system_error.ts";
 import { findEdges } from "../windows/edges.ts";
+import { GONE } from "./lookups.ts";
 import { lockCall, type Parts, ShareFiles, wasGranted } from "./share_files.ts";
 import { SmbLocks } from "./smb_locks.ts";
 import { decoyCall, isStale } from "./smb_lookups.ts";
 
 const O_ACCMODE = 3;
+/** Another's lock, a descriptor that only writes, or a file that has gone. */
+const HIDDEN: readonly unknown[] = ["EACCES", "EBADF", ...GONE];
 const LOST =
   "the connection to the server broke, and its lock with it; close the file and start again";
 const LOCKED = "another holds a lock on these bytes, which SMB enforces";
@@ -258,8 +261,11 @@ export class SmbFiles extends ShareFiles {
         2,
         at,
       ]);
-      // Another's lock hides these bytes.
-      if (code) return Math.min(Math.max(size, least), most);
+      if (HIDDEN.includes(code)) return Math.min(Math.max(size, least), most);
+      if (code) {
+        this.#throwIfLost(open.file, "fstat");
+        throw systemError(code, "fstat", open.file.path);
+      }
       if (result === 1) return at + 1;
       if (result === 0) most = at;
       else least = at + 2;

@@ -163,6 +163,7 @@ export const replacingCases: Record<string, Case> = {
         await a.do("update", "@n");
         equal(await b.do("read", "@n"), expected);
       }
+      equal(...await stage.both("version", "@n"));
       equal(await stage.both("temp", "@"), ["a", "b"]);
     },
   },
