@@ -1,13 +1,14 @@
 import type { Failure } from "../failures.ts";
 import type { Locked } from "../file/open_locked.ts";
-import { paced } from "../io/pace.ts";
+import { pace } from "../io/pace.ts";
 import { trim } from "../io/reads.ts";
 import { WHOLE_FILE } from "../range.ts";
 import { awaited, either, runAsync, type Steps } from "../steps.ts";
 import { fileSystemOf } from "../sys/file_system.ts";
+import { syscall } from "../sys/syscall.ts";
 import { clock, startTimer, stopTimer } from "../sys/timers.ts";
-import { type Content, Edit } from "./edit.ts";
-import { takeOverNext } from "./name_queue.ts";
+import { type Applied, type Content, Edit } from "./edit.ts";
+import { Member } from "./name_queue.ts";
 import { makeParents, replaceWith } from "./replace.ts";
 import { StagedFile } from "./staged_file.ts";
 import { type Target, withTarget } from "./target.ts";
@@ -32,15 +33,19 @@ function settlesSoon(work: Promise<unknown>): Promise<boolean> {
 /** Edits that were in line one after another, and share one write and one sync. */
 class EditBatch {
   readonly #first: Edit;
+  readonly #head: Member | undefined;
   /** Those that have had their turn, or are having it, and have no answer yet. */
   #edits: Edit[] = [];
   /** Their content, where that differs from the file's. */
   #unsaved: Uint8Array | undefined;
   /** Those that neither made nor saw any of that, and so need no save. */
-  readonly #untouched = new Set<Edit>();
+  #untouched: Edit[] = [];
+  /** The same, once the file that they saw is as durable as they asked. */
+  #safe = new Set<Edit>();
 
-  constructor(first: Edit) {
+  constructor(first: Edit, head: Member | undefined) {
     this.#first = first;
+    this.#head = head;
   }
 
   /** Runs with the file locked, or its name reserved. */
@@ -48,22 +53,22 @@ class EditBatch {
     this.#edits = [];
     this.#unsaved = undefined;
     const deadline = clock() + BATCH_MS;
-    for (let edit = this.#first, next;; edit = next) {
+    for (let edit: Edit | undefined = this.#first; edit;) {
       this.#edits.push(edit);
       const content = edit.reads ? yield* this.#contentOf(target) : null;
-      const applied = yield* start(edit, content);
-      if (
-        edit !== this.#first && !(yield* awaited(settlesSoon(applied.done)))
-      ) {
-        return yield* this.#finishSlowly(target, applied.done);
+      let { applied } = yield* start(edit, content);
+      if (applied instanceof Promise) {
+        if (edit !== this.#first && !(yield* awaited(settlesSoon(applied)))) {
+          return yield* this.#finishSlowly(target, applied);
+        }
+        applied = yield* awaited(applied);
       }
-      this.#unsaved = (yield* awaited(applied.done)) ?? this.#unsaved;
-      if (!this.#unsaved) this.#untouched.add(edit);
+      this.#record(edit, applied);
       // If a missing name gets taken, only one change has to run again.
       if (!target.old) break;
-      yield* paced();
-      next = clock() < deadline && this.#takeOverNext(target);
-      if (!next) break;
+      const now = clock(), turn = pace(now);
+      if (turn) yield* awaited(turn);
+      edit = now < deadline ? this.#takeOverNext() : undefined;
     }
     yield* this.#save(target);
   }
@@ -71,21 +76,23 @@ class EditBatch {
   /** Call it once the lock is released. */
   answerAll(failure?: Failure): void {
     for (const edit of this.#edits) {
-      edit.answer(this.#untouched.has(edit) ? undefined : failure);
+      edit.answer(this.#safe.has(edit) ? undefined : failure);
     }
     if (failure) this.#first.answer(failure);
   }
 
-  #takeOverNext({ filePath }: Target): Edit | undefined {
+  #record(edit: Edit, applied: Applied): void {
+    this.#unsaved = applied ?? this.#unsaved;
+    if (!this.#unsaved) this.#untouched.push(edit);
+  }
+
+  #takeOverNext(): Edit | undefined {
     const { plan, reads } = this.#first;
-    // There, the lock could not be carried over to a file that is replaced again.
-    if (!fileSystemOf(filePath).replacesOpenFile) return;
     // An abort must undo an edit, which it cannot once others build on that.
-    return takeOverNext(
-      filePath,
+    return this.#head?.takeOverNext(
       (next): next is Edit =>
         next instanceof Edit && next.plan.wait.signal === plan.wait.signal &&
-        (reads || !next.reads) &&
+        (reads || !next.reads) && next.input !== "file" &&
         next.plan.filePath.path === plan.filePath.path,
     );
   }
@@ -101,7 +108,18 @@ class EditBatch {
     return this.#edits.some(({ plan }) => plan.durable);
   }
 
+  /** Whoever wrote the file may not have synced it, or died before its name was. */
+  *#syncUntouched({ filePath, old }: Target): Steps<void> {
+    const edits = this.#untouched.splice(0);
+    if (old && edits.some(({ needsSync }) => needsSync)) {
+      yield* syscall("sync", old.channel.file, "all");
+      yield* syscall("syncName", filePath);
+    }
+    this.#safe = new Set(edits);
+  }
+
   *#save(target: Target): Steps<void> {
+    yield* this.#syncUntouched(target);
     const bytes = this.#unsaved;
     if (!bytes) return;
     const plan = { ...this.#first.plan, durable: this.#durable };
@@ -111,11 +129,12 @@ class EditBatch {
   /** Saves and answers all but the last edit, while that keeps the file locked. */
   *#finishSlowly(
     target: Target,
-    applied: Promise<Uint8Array | undefined>,
+    applied: Promise<Applied>,
   ): Steps<void> {
     const earlier = this.#unsaved;
     let staged: StagedFile | undefined;
     try {
+      yield* this.#syncUntouched(target);
       if (earlier) {
         staged = yield* StagedFile.like(target.filePath, target.old!.channel);
         target = yield* this.#publishLocked(staged, earlier, target);
@@ -123,7 +142,8 @@ class EditBatch {
       for (const edit of this.#edits.splice(0, this.#edits.length - 1)) {
         edit.answer();
       }
-      this.#unsaved = yield* awaited(applied);
+      this.#unsaved = undefined;
+      this.#record(this.#edits[0], yield* awaited(applied));
       yield* this.#save(target);
     } finally {
       staged?.discard();
@@ -149,22 +169,36 @@ class EditBatch {
 function start(
   edit: Edit,
   content: Content,
-): Steps<{ done: Promise<Uint8Array | undefined> }> {
-  const call = () => ({ done: edit.apply(content) });
+): Steps<{ applied: Applied | Promise<Applied> }> {
+  const call = () => ({ applied: edit.apply(content) });
   return either(call, call);
+}
+
+async function runBatch(first: Edit, head?: Member): Promise<void> {
+  const { plan, reads } = first, batch = new EditBatch(first, head);
+  const { filePath, wait } = plan;
+  const targetPlan = { read: reads, wait, prepare: () => makeParents(plan) };
+  const work = (target: Target): Steps<void> => batch.run(target);
+  try {
+    await runAsync(withTarget(filePath, targetPlan, work, head));
+    batch.answerAll();
+  } catch (error) {
+    head?.leave();
+    batch.answerAll({ error });
+  }
 }
 
 /** Resolves once the edit is saved, by a batch of its own or the one ahead. */
 export function queueEdit(edit: Edit): Promise<void> {
-  const { plan, reads } = edit, batch = new EditBatch(edit);
-  const { filePath, wait } = plan;
-  const targetPlan = {
-    read: reads,
-    wait,
-    errand: edit,
-    prepare: () => makeParents(plan),
-  };
-  runAsync(withTarget(filePath, targetPlan, (target) => batch.run(target)))
-    .then(() => batch.answerAll(), (error) => batch.answerAll({ error }));
+  const { filePath, wait } = edit.plan;
+  // A share could not carry the lock over to a file that is replaced again.
+  if (fileSystemOf(filePath).server) runBatch(edit);
+  else {
+    wait.signal?.throwIfAborted();
+    const member = Member.withErrand(filePath, edit);
+    const lead = (): void => void runBatch(edit, member);
+    if (member.isHead) lead();
+    else member.awaitHead(wait, lead, (error) => edit.answer({ error }));
+  }
   return edit.answered;
 }

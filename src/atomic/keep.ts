@@ -1,6 +1,6 @@
 /**
  * Returned from the callback of `update` or `updateJson`, this leaves the file
- * as it is, or missing.
+ * as it is, or missing. A durable call still syncs it.
  *
  * @example
  * ```ts

@@ -17,8 +17,6 @@ export interface TargetPlan {
   readonly wait: Wait;
   /** Runs in its turn, before the lock, so that it cannot upset the order. */
   readonly prepare?: () => Steps<void>;
-  /** See `inNameQueue`. */
-  readonly errand?: unknown;
 }
 
 export function* leadsTo(

@@ -5,13 +5,22 @@ import { nextTicket } from "../lock/claim.ts";
 import { endlessWaitError } from "../lock/messages.ts";
 import type { Wait } from "../lock/wait.ts";
 import { type Subject, Waiting } from "../lock/waiting.ts";
-import { awaited, isBlocking, type Steps } from "../steps.ts";
+import { awaited, isBlocking, runSync, type Steps } from "../steps.ts";
 import { system } from "../sys/current.ts";
 import { isExiting } from "../sys/exiting.ts";
+import { followingLinks } from "../sys/file_path.ts";
 import type { FilePath } from "../sys/system.ts";
-import { clock } from "../sys/timers.ts";
+import { afterThisJob, clock } from "../sys/timers.ts";
 import { enclosingCall, QueuedCall } from "../file/descriptor_queue.ts";
 import { Interruptible } from "./interruptible.ts";
+
+/**
+ * Lines up this thread's replacements of one name. The lock alone would be
+ * right too, but each replacement would send all the waiters on the old inode
+ * back to the start.
+ *
+ * @module
+ */
 
 const NESTED =
   "exclusive range [0, end) needs exclusive range [0, end), which this thread's own replacement holds; let that end first, and do not wait for this one inside its callback";
@@ -19,56 +28,141 @@ const NESTED =
 const PENDING =
   "this thread has an earlier replacement of the file under way; await that first";
 
+/** It calls `onGrant` when it has the file. */
+type Work<T> = (onGrant: () => void) => Steps<T>;
+
 /** A name is in here while this thread is replacing its file. */
 const queues = new Map<string, NameQueue>();
 
-interface Member {
-  /** What it has come to do, if the head could do that in its place. */
-  readonly errand: unknown;
-  /** Ends its wait, as the new head or because its errand is taken over. */
-  admit(asHead: boolean): void;
-}
-
 class NameQueue {
+  readonly name: string;
+  last: Member | undefined;
   /** The ticket at which the head got the file. */
   granted = Infinity;
-  readonly waiting: Set<Member> = new Set();
+  warned = false;
   readonly interruptible: Interruptible = new Interruptible();
   /** The head's place in the queue for descriptors. */
-  head: QueuedCall | undefined;
+  call: QueuedCall | undefined;
   /** The calls from whose callbacks members came, and so wait for each head. */
-  readonly sponsors: Map<object, QueuedCall> = new Map();
-  #warned = false;
+  readonly sponsors: Map<Member, QueuedCall> = new Map();
 
-  awaitHead(path: string, wait: Wait, errand: unknown): Promise<boolean> {
-    const { promise, resolve, reject } = Promise.withResolvers<boolean>();
-    const subject: Subject = {
-      path,
-      describe: () => "the file",
-      findOwnHolder: (ticket) => {
-        if (this.#warned || this.granted > ticket) return;
-        this.#warned = true;
-        return NESTED;
-      },
-    };
-    const leave = (): void => (this.waiting.delete(member), waiting.end());
-    const member: Member = {
-      errand,
-      admit: (asHead) => (leave(), resolve(asHead)),
-    };
+  constructor(name: string) {
+    this.name = name;
+    queues.set(name, this);
+  }
+}
+
+/** One call in a name queue, from its construction until `leave`. */
+export class Member implements Subject {
+  readonly path: string;
+  readonly #queue: NameQueue;
+  /** What it has come to do, if the head could do that in its place. */
+  readonly #errand: unknown;
+  #ahead: Member | undefined;
+  #behind: Member | undefined;
+  #waiting: Waiting | undefined;
+  #onHead: () => void = ignore;
+  #left = false;
+
+  /** `filePath` is at the end of any links. */
+  constructor({ path, absolute }: FilePath, errand?: unknown) {
+    const queue = this.#queue = queues.get(absolute) ?? new NameQueue(absolute);
+    this.path = path;
+    this.#errand = errand;
+    this.#ahead = queue.last;
+    if (queue.last) queue.last.#behind = this;
+    queue.last = this;
+    const sponsor = enclosingCall();
+    if (sponsor) queue.sponsors.set(this, sponsor);
+    if (queue.call) sponsor?.sponsor(queue.call);
+  }
+
+  /** For a name on a local disk. One that has a queue is known to be no link. */
+  static withErrand(name: FilePath, errand: unknown): Member {
+    if (!queues.has(name.absolute)) name = runSync(followingLinks(name));
+    return new Member(name, errand);
+  }
+
+  get isHead(): boolean {
+    return !this.#ahead;
+  }
+
+  describe(): string {
+    return "the file";
+  }
+
+  findOwnHolder(ticket: number): string | undefined {
+    const queue = this.#queue;
+    if (queue.warned || queue.granted > ticket) return;
+    queue.warned = true;
+    return NESTED;
+  }
+
+  /** Calls neither if its errand is taken over, and leaves before `onFailure`. */
+  awaitHead(
+    wait: Wait,
+    onHead: () => void,
+    onFailure: (error: unknown) => void,
+  ): void {
     const check = (): void => {
       try {
-        wait.throwIfOver(subject, clock());
-        waiting.retryIn(Infinity, clock());
+        const now = clock();
+        wait.throwIfOver(this, now);
+        this.#waiting!.retryIn(Infinity, now);
       } catch (error) {
-        leave();
-        reject(error);
+        this.leave();
+        onFailure(error);
       }
     };
-    const waiting = new Waiting(wait, subject, check);
-    this.waiting.add(member);
+    this.#onHead = onHead;
+    this.#waiting = new Waiting(wait, this, check);
     check();
-    return promise;
+  }
+
+  /** For the head. */
+  *lead<T>(wait: Wait, work: Work<T>): Steps<T> {
+    const queue = this.#queue;
+    try {
+      yield* paced();
+      const steps = queue.interruptible.run(
+        work(() => queue.granted = nextTicket()),
+      );
+      queue.call = new QueuedCall(queue.name);
+      return yield* queue.call.run(wait, steps, queue.sponsors.values());
+    } finally {
+      queue.granted = Infinity;
+      this.leave();
+    }
+  }
+
+  /** For the head: takes the next member's errand, if it is one that `fits`. */
+  takeOverNext<T>(fits: (errand: unknown) => errand is T): T | undefined {
+    const next = this.#behind;
+    if (!next || !fits(next.#errand)) return;
+    next.leave();
+    return next.#errand;
+  }
+
+  /** A second call does nothing. */
+  leave(): void {
+    if (this.#left) return;
+    this.#left = true;
+    const queue = this.#queue, ahead = this.#ahead, behind = this.#behind;
+    this.#ahead = this.#behind = undefined;
+    this.#stopWaiting();
+    queue.sponsors.delete(this);
+    if (ahead) ahead.#behind = behind;
+    if (behind) behind.#ahead = ahead;
+    else queue.last = ahead;
+    if (ahead) return;
+    if (!behind) return void queues.delete(queue.name);
+    behind.#stopWaiting();
+    afterThisJob(behind.#onHead);
+  }
+
+  #stopWaiting(): void {
+    this.#waiting?.end();
+    this.#waiting = undefined;
   }
 }
 
@@ -83,18 +177,13 @@ function* queuesOf({ path, absolute: own }: FilePath): Iterable<NameQueue> {
   }
 }
 
-/**
- * Lines up this thread's replacements of one name. The lock alone would be
- * right too, but each replacement would send all the waiters on the old inode
- * back to the start. `work` calls `onGrant` when it has the file. Gives
- * `undefined` if the head has taken over `errand`.
- */
+/** Runs `work` after this thread's earlier replacements of the file at `name`. */
 export function* inNameQueue<T>(
-  filePath: FilePath,
+  name: FilePath,
   wait: Wait,
-  work: (onGrant: () => void) => Steps<T>,
-  errand?: unknown,
-): Steps<T | undefined> {
+  work: Work<T>,
+): Steps<T> {
+  const filePath = yield* followingLinks(name);
   wait.signal?.throwIfAborted();
   // While this thread blocks, its queues cannot move. Those in them would later
   // undo a write that went ahead, unless an exit has stopped them.
@@ -105,43 +194,13 @@ export function* inNameQueue<T>(
     }
     return yield* work(ignore);
   }
-  const { path, absolute } = filePath;
-  const known = queues.get(absolute), queue = known ?? new NameQueue();
-  const sponsor = enclosingCall();
-  if (sponsor) queue.sponsors.set(work, sponsor);
-  if (queue.head) sponsor?.sponsor(queue.head);
-  if (known) {
-    let atHead = false;
-    try {
-      atHead = yield* awaited(queue.awaitHead(path, wait, errand));
-    } finally {
-      if (!atHead) queue.sponsors.delete(work);
-    }
-    if (!atHead) return;
-  } else queues.set(absolute, queue);
-  try {
-    yield* paced();
-    const steps = queue.interruptible.run(
-      work(() => queue.granted = nextTicket()),
+  const member = new Member(filePath);
+  if (!member.isHead) {
+    yield* awaited(
+      new Promise<void>((resolve, reject) =>
+        member.awaitHead(wait, resolve, reject)
+      ),
     );
-    queue.head = new QueuedCall(absolute);
-    return yield* queue.head.run(wait, steps, queue.sponsors.values());
-  } finally {
-    queue.granted = Infinity;
-    queue.sponsors.delete(work);
-    const [next] = queue.waiting;
-    if (next) next.admit(true);
-    else queues.delete(absolute);
   }
-}
-
-/** For the head: takes the next member's errand, if it is one that `fits`. */
-export function takeOverNext<T>(
-  { absolute }: FilePath,
-  fits: (errand: unknown) => errand is T,
-): T | undefined {
-  const [next] = queues.get(absolute)?.waiting ?? [];
-  if (!next || !fits(next.errand)) return;
-  next.admit(false);
-  return next.errand;
+  return yield* member.lead(wait, work);
 }

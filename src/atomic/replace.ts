@@ -66,7 +66,7 @@ export function planReplace(
   options: ReplaceOptions,
 ): ReplacePlan {
   const plan = planFile(action, path, options);
-  return { ...plan, wait: Wait.from(plan.check, options) };
+  return Object.assign(plan, { wait: Wait.from(plan.check, options) });
 }
 
 export function* makeParents(plan: FilePlan): Steps<void> {

@@ -15,7 +15,7 @@ import {
   type TargetPlan,
 } from "./lock_existing.ts";
 import { reserve, reserveIfMissing } from "./reservation.ts";
-import { inNameQueue } from "./name_queue.ts";
+import { inNameQueue, type Member } from "./name_queue.ts";
 import { clock, sleep } from "../sys/timers.ts";
 import { either, type Steps } from "../steps.ts";
 
@@ -44,21 +44,23 @@ export function* whileMissing(
   work: Work,
 ): Steps<boolean> {
   const run = (held: Held): Steps<boolean> => runReserved(name, wait, held);
-  return (yield* inTurn(name, wait, work, run)) === true;
+  return yield* withRight(name, wait, work, run);
 }
 
 /**
  * Runs `work` with the file at `name` locked, or with its name reserved. If the
  * name gets taken all the same, `work` runs again on the file that took it.
+ * A caller who is already at the `head` of the name queue says so.
  */
 export function withTarget(
   name: FilePath,
   plan: TargetPlan,
   work: Work,
+  head?: Member,
 ): Steps<void> {
   const { replacesOpenFile, stableIds } = fileSystemOf(name);
   if (!stableIds) throw unstableIdsError("replace", name.path);
-  return inTurn(name, plan.wait, work, function* (held) {
+  return withRight(name, plan.wait, work, function* (held) {
     if (plan.prepare) yield* plan.prepare();
     for (let done = false; !done;) {
       if (!replacesOpenFile) {
@@ -70,30 +72,27 @@ export function withTarget(
         ? yield* runLocked(name, old, held)
         : yield* runReserved(name, plan.wait, held);
     }
-  }, plan.errand);
+  }, head);
 }
 
 /** What `work` is once the right has been won. */
 type Held = (filePath: FilePath, old: Locked | null) => Steps<void>;
 
-function inTurn<T>(
+function withRight<T>(
   name: FilePath,
   wait: Wait,
   work: Work,
   run: (held: Held) => Steps<T>,
-  errand?: unknown,
-): Steps<T | undefined> {
+  head?: Member,
+): Steps<T> {
   return unlessSilent(name, wait, function* ({ granted, committed }) {
-    const result = yield* inNameQueue(
-      yield* followingLinks(name),
-      wait,
-      (onGrant) =>
-        run((filePath, old) => {
-          granted(), onGrant();
-          return work({ filePath, old, commit: committed });
-        }),
-      errand,
-    );
+    const asHead = (onGrant: () => void): Steps<T> =>
+      run((filePath, old) => {
+        granted(), onGrant();
+        return work({ filePath, old, commit: committed });
+      });
+    const result = yield* head?.lead(wait, asHead) ??
+      inNameQueue(name, wait, asHead);
     const { server } = fileSystemOf(name);
     if (server) yield* server.settling();
     return result;

@@ -1,5 +1,5 @@
 import type { Chunk } from "../arguments.ts";
-import { Edit } from "./edit.ts";
+import { Edit, inputOf } from "./edit.ts";
 import { queueEdit } from "./edit_batch.ts";
 import type { KEEP } from "./keep.ts";
 import { planReplace, type ReplaceOptions } from "./replace.ts";
@@ -11,7 +11,8 @@ import { planReplace, type ReplaceOptions } from "./replace.ts";
  *
  * `change` runs once. Only if the file was missing, and something other than an
  * atomic write creates it meanwhile, does it run again, on that content. Calls
- * that are queued on one path share one write and one sync.
+ * that are queued on one path share one write and one sync, so the file may lag
+ * behind the argument. For a `change` without a parameter, it does not.
  *
  * @param path The file, as a path or a `file:` URL.
  * @param change Gets the content, or `null` if there is no file yet, and gives
@@ -37,5 +38,5 @@ export async function update(
 ): Promise<void> {
   const plan = planReplace("update", path, options);
   plan.check.callback("the change", change);
-  await queueEdit(new Edit(plan, true, change));
+  await queueEdit(new Edit(plan, inputOf(change), change));
 }

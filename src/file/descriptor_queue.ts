@@ -1,4 +1,4 @@
-import { AsyncLocalStorage } from "node:async_hooks";
+import { AsyncLocalStorage, AsyncResource } from "node:async_hooks";
 import { onAbort } from "../abort.ts";
 import type { Wait } from "../lock/wait.ts";
 import { awaited, isBlocking, runAsync, type Steps } from "../steps.ts";
@@ -66,10 +66,11 @@ export function enclosingCall(): QueuedCall | undefined {
 export function keepingContext<A, R>(
   callback: (argument: A) => R,
 ): (argument: A) => R {
-  const restore = AsyncLocalStorage.snapshot();
+  // `AsyncLocalStorage.snapshot` does the same at many times the cost.
+  const caller = new AsyncResource("lockstream");
   return (argument) => {
     const call = enclosingCall()!;
-    return restore(() => context.run(call, callback, argument));
+    return caller.runInAsyncScope(() => context.run(call, callback, argument));
   };
 }
 

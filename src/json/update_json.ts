@@ -1,4 +1,4 @@
-import { Edit } from "../atomic/edit.ts";
+import { Edit, inputOf } from "../atomic/edit.ts";
 import { queueEdit } from "../atomic/edit_batch.ts";
 import { KEEP } from "../atomic/keep.ts";
 import { planReplace, type ReplaceOptions } from "../atomic/replace.ts";
@@ -42,7 +42,7 @@ export async function updateJson<T = unknown>(
   const initial = planInitial(check, options);
   let json!: string;
   await queueEdit(
-    new Edit(plan, true, async (bytes) => {
+    new Edit(plan, inputOf(change), async (bytes) => {
       const { document, value } = load(filePath.path, bytes, initial);
       // Before the change, which may modify the value.
       const before = JSON.stringify(value, null, "\t");

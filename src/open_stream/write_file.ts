@@ -140,7 +140,7 @@ export async function writeFile(
   }
   if (plan.createNew) return await runAsync(writeChunk(plan, data));
   const bytes = check.bytes(data, "the data");
-  await queueEdit(new Edit(plan, false, () => bytes));
+  await queueEdit(new Edit(plan, "nowhere", () => bytes));
 }
 
 /**

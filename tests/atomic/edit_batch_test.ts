@@ -7,6 +7,7 @@ import { systemError } from "../../src/sys/system_error.ts";
 import { start } from "../support/child.ts";
 import { decode, encode, readText, scratch } from "../support/files.ts";
 import { observe } from "../support/kernel.ts";
+import { itUnless, needs } from "../support/platform.ts";
 import { thisRuntime } from "../support/runtimes.ts";
 import { intercept, trace } from "../support/seam.ts";
 import { assertCode, failureOf, until } from "../support/waiting.ts";
@@ -22,8 +23,10 @@ const outcomes = async (calls: Promise<unknown>[]) =>
       : outcome.reason.code ?? outcome.reason
   );
 
-/** Reads past a lock, which on Windows `readText` cannot. */
-/** Under Wine, the name is missing for an instant in each replace. */
+/**
+ * Looks past a lock, which on Windows `readText` cannot. Under Wine, the name is
+ * missing for an instant in each replace.
+ */
 const sizeOf = (path: string) =>
   fs.statSync(path, { throwIfNoEntry: false })?.size ?? 0;
 
@@ -31,10 +34,32 @@ describe("KEEP", () => {
   itStaged("leaves a file as it is, or missing", async (dir) => {
     const path = dir.file("file", "old");
     using seam = trace(/^(write|sync|rename)/);
-    await update(path, (old) => (old!.fill(0), KEEP));
+    await update(path, (old) => (old!.fill(0), KEEP), { durable: false });
     await update(dir.file("missing"), () => Promise.resolve(KEEP));
     assertEquals([seam.calls, dir.names()], [[], ["file"]]);
     assertEquals(readText(path), "old");
+  });
+
+  it("resolves only once what it keeps is on disk", async () => {
+    using dir = scratch();
+    const path = dir.file("file", "old");
+    using seam = trace(/^(write|sync|rename)/);
+    await update(path, () => KEEP);
+    assertEquals(seam.calls.splice(0), ["sync", "syncName"]);
+
+    const kept = update(path, () => KEEP).then(() => [...seam.calls]);
+    await update(path, (_) => kept.then(() => KEEP), { durable: false });
+    assertEquals(await kept, ["sync", "syncName"]);
+  });
+
+  it("fails if that cannot be synced", async () => {
+    using dir = scratch();
+    const path = dir.file("file", "old");
+    using _ = intercept((name, _args, proceed) => {
+      if (name === "syncAsync") throw systemError("EIO", "fsync", path);
+      return proceed();
+    });
+    await assertCode(update(path, () => KEEP), "EIO");
   });
 });
 
@@ -81,7 +106,7 @@ describe("queued updates", () => {
         update(path, () => reused),
         update(path, spoil),
         update(path, (old) => (old!.fill(33), KEEP)),
-        update(path, () => Promise.reject("rejected")),
+        update(path, (_) => Promise.reject("rejected")),
         append(path, "c"),
         update(path, spoil),
       ]),
@@ -96,7 +121,7 @@ describe("queued updates", () => {
       if (name.startsWith("rename")) throw systemError("EIO", "rename", path);
       return proceed();
     });
-    const keep = () => updateJson(path, () => KEEP);
+    const keep = () => updateJson(path, (_) => KEEP);
     const add = () => assertCode(updateJson(path, (n: number) => n + 1), "EIO");
     // The last fails with its batch, unless a busy machine gave it one of its own.
     const calls = [keep(), add(), add(), keep().catch(() => 0)];
@@ -108,7 +133,7 @@ describe("queued updates", () => {
   itStaged("may await an earlier one, and keep the lock", async (dir) => {
     const path = dir.file("file", ""), gate = latch();
     const first = append(path, "a");
-    const failed = failureOf(update(path, () => Promise.reject("no")));
+    const failed = failureOf(update(path, (_) => Promise.reject("no")));
     const last = update(path, async (old) => {
       await first;
       await failed;
@@ -140,6 +165,21 @@ describe("queued updates", () => {
     },
   );
 
+  itUnless(
+    needs.posix,
+    "find the file current if they take no argument",
+    async () => {
+      using dir = scratch();
+      const path = dir.file("file", "0"), next = () => +readText(path) + 1;
+      await Promise.all([
+        updateJson(path, (n: number) => n + 1),
+        update(path, () => `${next()}`),
+        updateJson(path, next),
+      ]);
+      assertEquals(readText(path), "3");
+    },
+  );
+
   it("keep their order among other replacements", async () => {
     using dir = scratch();
     const path = dir.file("file", "");
@@ -164,7 +204,7 @@ describe("queued updates", () => {
       await outcomes([
         append(path, "a"),
         append(path, "timed out", { timeout: 0 }),
-        update(path, () => (controller.abort("stop"), "aborted"), { signal }),
+        update(path, (_) => (controller.abort("stop"), "aborted"), { signal }),
         append(path, "aborted", { signal }),
         append(path, "b"),
       ]),
@@ -199,7 +239,7 @@ describe("queued updates", () => {
     const path = dir.file("file", "0");
     let answered = false, last!: Promise<void>;
     const feed = (): Promise<void> =>
-      update(path, () => {
+      update(path, (_) => {
         if (!answered) last = feed();
         return "1";
       });

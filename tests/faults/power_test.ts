@@ -2,7 +2,7 @@ import fs from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { assert, assertEquals } from "@std/assert";
 import { describe } from "@std/testing/bdd";
-import { openLog } from "../../mod.ts";
+import { KEEP, openLog, update, updateJson, writeFile } from "../../mod.ts";
 import { stagingBy } from "../atomic/staging.ts";
 import { type Child, crowd, start } from "../support/child.ts";
 import { readText, seeded } from "../support/files.ts";
@@ -87,6 +87,25 @@ describe("a power loss right after", () => {
       while (await survivesIn(version, false)) assert(++version < 8);
     });
   }
+
+  itFaults(
+    "an update that changes nothing loses nothing that it saw",
+    async () => {
+      using disk = Disk.ext4();
+      const path = disk.file("file", "0");
+      const ways = [
+        () => update(path, () => KEEP),
+        () => updateJson(path, (n) => n),
+      ];
+      for (const [i, keep] of ways.entries()) {
+        await writeFile(path, `${i + 1}`, { durable: false });
+        await keep();
+        disk.cutPower();
+        disk.reboot();
+        assertEquals(readText(path), `${i + 1}`);
+      }
+    },
+  );
 
   itFaults(
     "a syncEach append loses no record, but does without syncEach",

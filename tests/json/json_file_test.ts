@@ -100,7 +100,9 @@ describe("updateJson", () => {
         { a: 1 },
       );
     }
-    assertEquals([seam.calls, dir.names()], [[], ["file"]]);
+    // An earlier write may have left the value unsynced.
+    assertEquals(seam.calls, ["sync", "syncName", "sync", "syncName"]);
+    assertEquals(dir.names(), ["file"]);
   });
 
   it("creates a missing file even with initial unchanged", async () => {
