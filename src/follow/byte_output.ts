@@ -1,8 +1,7 @@
 import { LF } from "../text/line_ends.ts";
 import type { FollowedFile } from "./followed_file.ts";
 import type { Output } from "./follower.ts";
-
-type Bytes = Uint8Array<ArrayBuffer>;
+import type { Bytes } from "./source.ts";
 
 /** Past this many chunks, a torn line is better than more waiting. */
 const MAX_HELD = 16;
@@ -14,6 +13,7 @@ function endOfLine(bytes: Uint8Array, at: number): number {
 
 /** Gives bytes as they come, but puts a late writer's between two lines. */
 export class ByteOutput implements Output<Bytes> {
+  readonly keepsBytes = true;
   /** The file whose line the stream is in the middle of. */
   #inside: FollowedFile | undefined;
   #held: Bytes[] = [];

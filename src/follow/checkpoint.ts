@@ -16,6 +16,9 @@ const PLACE = new RegExp(
   `^([fun])${[NUMBER, NUMBER, "(-?\\d{1,20})", ...DIGESTS].join("\\.")}$`,
 );
 
+/** "000" to "999". To write out a whole number costs more than to find a line. */
+let threeDigits: string[] | undefined;
+
 /**
  * Gives the checkpoints that differ only in the offset in `places[index]`.
  * There is one for each line, so all else is written out once.
@@ -35,7 +38,17 @@ export function checkpointsAt(
   });
   const before = [VERSION, ...parts.slice(0, index * 3 + 1)].join("");
   const after = parts.slice(index * 3 + 2).join("");
-  return (offset) => before + offset + after;
+  const endings = threeDigits ??= Array.from(
+    { length: 1000 },
+    (_, i) => `${i}`.padStart(3, "0"),
+  );
+  let thousands = 0, lead = "";
+  return (offset) => {
+    if (offset < 1000) return before + offset + after;
+    const next = Math.floor(offset / 1000);
+    if (next !== thousands) lead = before + (thousands = next);
+    return `${lead}${endings[offset - next * 1000]}${after}`;
+  };
 }
 
 function parsePlace(text: string, isLast: boolean): Place | null {

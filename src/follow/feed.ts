@@ -57,6 +57,8 @@ export function feedFrom<T>(
     async pull(controller) {
       try {
         if (shortcut.at >= shortcut.items.length) {
+          // Or the collector would have to move the old items along with the new.
+          shortcut.items = [];
           shortcut.items = await follower.read();
           shortcut.at = 0;
         }

@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { hash } from "node:crypto";
 import type { Steps } from "../steps.ts";
 import type { Status } from "../sys/system.ts";
 import type { Source } from "./source.ts";
@@ -23,7 +23,7 @@ export interface Fingerprint {
 }
 
 function digest(data: Uint8Array | string, digits: number): string {
-  return createHash("sha256").update(data).digest("base64url").slice(0, digits);
+  return hash("sha256", data, "base64url").slice(0, digits);
 }
 
 export function hasId(print: Fingerprint, { id }: Status): boolean {

@@ -1,4 +1,5 @@
 import { Buffer } from "node:buffer";
+import { allocate } from "../io/reads.ts";
 import type { Steps } from "../steps.ts";
 import type { FilePath, Status } from "../sys/system.ts";
 import { clock } from "../sys/timers.ts";
@@ -10,7 +11,7 @@ import {
   TAIL_SIZE,
 } from "./fingerprint.ts";
 import { GzipSource } from "./gzip_source.ts";
-import type { Source } from "./source.ts";
+import type { Bytes, Source } from "./source.ts";
 
 const CHUNK_SIZE = 128 * 1024;
 const NO_BYTES = new Uint8Array(0);
@@ -43,6 +44,8 @@ export class FollowedFile {
   #anchor = 0;
   #status: Status | undefined;
   #print: Fingerprint | undefined;
+  /** Serves one full chunk after another, and goes once the reader has caught up. */
+  #memory: Bytes | undefined;
 
   /** One that is yet to be attached. */
   static from(start: number): FollowedFile {
@@ -98,11 +101,17 @@ export class FollowedFile {
     this.lastActive = clock();
   }
 
-  /** Gives the next bytes up to `now.size`, or `null` if the file was cut. */
-  *read(now: Status): Steps<Uint8Array | null> {
+  /**
+   * Gives the next bytes up to `now.size`, or `null` if the file was cut. Unless
+   * they are `toKeep`, they are good only until the next call.
+   */
+  *read(now: Status, toKeep: boolean): Steps<Uint8Array | null> {
     const source = this.source!;
     const length = Math.min(Math.max(0, now.size - this.position), CHUNK_SIZE);
-    const bytes = yield* source.read(this.position, length);
+    this.#memory = toKeep || length < CHUNK_SIZE
+      ? undefined
+      : this.#memory ?? allocate(CHUNK_SIZE);
+    const bytes = yield* source.read(this.position, length, this.#memory);
     if (!(yield* this.#stillStands(source))) return null;
     const fresh = bytes.subarray(this.#anchor - this.position);
     this.position += bytes.length;

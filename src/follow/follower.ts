@@ -18,6 +18,8 @@ export type Start = Place[] | number | "end" | ((log: Source) => Steps<number>);
 
 /** Makes what a stream gives out of the bytes of a log's files. */
 export interface Output<T> {
+  /** If not, the memory that `add` is given may be used again. */
+  readonly keepsBytes: boolean;
   /** `files` are all that may still give bytes, the oldest first. */
   add(file: FollowedFile, bytes: Uint8Array, files: FollowedFile[]): T[];
   /** No more is expected of `file`, though a late writer may yet add some. */
@@ -232,7 +234,9 @@ export class Follower<T> {
     turn.hasRead = true;
     let bytes: Uint8Array | null;
     try {
-      bytes = status && (yield* orNull(["ESTALE"], file.read(status)));
+      const { keepsBytes } = this.#output;
+      bytes = status &&
+        (yield* orNull(["ESTALE"], file.read(status, keepsBytes)));
     } catch (error) {
       if (!isDamage(error)) throw error;
       file.close();

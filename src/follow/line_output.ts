@@ -107,6 +107,7 @@ class Reading {
 
 /** Decodes each file by itself, and gives each line its checkpoint. */
 export class LineOutput implements Output<FollowedLine> {
+  readonly keepsBytes = false;
   /** Set at text that is invalid, where that is an error. */
   failure: TypeError | undefined;
   readonly #check: Check;

@@ -8,14 +8,16 @@ import { syscall } from "../sys/syscall.ts";
 import type { Descriptor, FilePath, Status } from "../sys/system.ts";
 import { systemError } from "../sys/system_error.ts";
 
+export type Bytes = Uint8Array<ArrayBuffer>;
+
 /** The content of an open file. Reading takes no lock, so it stalls no writer. */
 export interface Source {
   /** As it was when opened. */
   readonly status: Status;
   /** As it is now. The size is `Infinity` until the end of a gzip has been met. */
   inspect(): Steps<Status>;
-  /** Gives fewer bytes only at the end. */
-  read(position: number, length: number): Steps<Uint8Array>;
+  /** Gives fewer bytes only at the end. It may use `memory`, of that length. */
+  read(position: number, length: number, memory?: Bytes): Steps<Uint8Array>;
   /** Whether someone holds the lock that an append past `position` takes. */
   isBeingWritten(position: number): Steps<boolean>;
   close(): void;
@@ -38,8 +40,8 @@ class PlainSource implements Source {
     return this.#use(syscall("fstat", this.#file));
   }
 
-  *read(position: number, length: number): Steps<Uint8Array> {
-    const bytes = allocate(length);
+  *read(position: number, length: number, memory?: Bytes): Steps<Uint8Array> {
+    const bytes = memory ?? allocate(length);
     let filled = 0;
     // Unpaced, so that a follower knows its file before the call returns.
     for (let count = -1; count !== 0 && filled < length; filled += count) {

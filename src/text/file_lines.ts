@@ -1,4 +1,3 @@
-import { Buffer } from "node:buffer";
 import { type Decoded, Decoder } from "./decoder.ts";
 import type { Encoding } from "./encoding.ts";
 import { CR, LineEnds } from "./line_ends.ts";
@@ -8,6 +7,17 @@ import { LineSplitter } from "./line_splitter.ts";
 /** Inside a line, fewer NULs than this are content, and more are a hole. */
 const HOLE = 8;
 const NULS = /\0+/g;
+
+let scratch = new Uint8Array(0);
+
+/** The result is good until the next call, which saves new memory for each chunk. */
+function joinBriefly(a: Uint8Array, b: Uint8Array): Uint8Array {
+  const length = a.length + b.length;
+  if (scratch.length < length) scratch = new Uint8Array(length);
+  scratch.set(a);
+  scratch.set(b, a.length);
+  return scratch.subarray(0, length);
+}
 
 export interface PlacedLines {
   readonly texts: string[];
@@ -60,7 +70,7 @@ export class FileLines {
   add(bytes: Uint8Array): PlacedLines {
     const { problem } = this.#split(this.#decoder.add(bytes));
     const texts = this.#splitter.take();
-    const all = Buffer.concat([this.#before, bytes]);
+    const all = joinBriefly(this.#before, bytes);
     const base = this.#position - this.#before.length;
     const ends = this.#place(texts, all, base);
     const { longest, unit } = this.#ends;
