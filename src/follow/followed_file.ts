@@ -87,6 +87,11 @@ export class FollowedFile {
     return (this.#print?.anchor ?? this.#anchor) === 0;
   }
 
+  /** Whether all of it has been read, and nothing has changed it since. */
+  isAsRead({ size, modified }: Status): boolean {
+    return size === this.position && modified === this.#status!.modified;
+  }
+
   /** Takes `source` over, unless this throws. */
   *attach(source: Source): Steps<void> {
     const head = yield* source.read(0, TAIL_SIZE);

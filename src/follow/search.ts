@@ -89,6 +89,16 @@ export class Search {
     return this.#using(entry, "other", (source) => compare(print, source));
   }
 
+  /** Whether the listing alone shows that a rotated file has nothing new. */
+  showsAsRead(file: FollowedFile): boolean {
+    return this.listing.rotated.some((entry) =>
+      entry.compression
+        ? entry.status.modified <= file.print.modified &&
+          !predates(entry, file.print)
+        : entry.status.id === file.id && file.isAsRead(entry.status)
+    );
+  }
+
   /** Looks among the rotated names, and at the log itself if `allows` lets it. */
   *find(
     file: FollowedFile,

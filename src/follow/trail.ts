@@ -105,8 +105,9 @@ export class Trail {
       const isOld = index < newest &&
         (isPacked || newest - index > MAX_ROTATED);
       if (!source || !isQuiet && !isOld) continue;
-      const { size, links } = yield* source.inspect();
-      if (size > file.position || index >= newest && links > 0) continue;
+      const status = yield* source.inspect(), { links } = status;
+      // Since the last read it may have grown, been copied, and been cut again.
+      if (!file.isAsRead(status) || index >= newest && links > 0) continue;
       if (index === newest - 1 && !isPacked && links > 0) {
         // An open file cannot be replaced everywhere, so it is watched by name.
         const { rotated } = yield* this.#search.begin();
@@ -173,8 +174,14 @@ export class Trail {
 
   *#wake(file: FollowedFile, filePath: FilePath): Steps<void> {
     const status = yield* orNull(["ESTALE"], syscall("stat", filePath));
-    if (status?.id !== file.id) file.restsAt = null;
-    else if (status!.size > file.position) file.lose();
+    if (status && status.id === file.id) {
+      if (status.size > file.position) file.lose();
+      return;
+    }
+    // It may have grown between the last look and its move.
+    yield* this.#search.begin();
+    if (!this.#search.showsAsRead(file)) file.lose();
+    file.restsAt = null;
   }
 
   *#find(file: FollowedFile): Steps<void> {
