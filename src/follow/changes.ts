@@ -77,7 +77,7 @@ export class Changes {
   }
 
   #onDirectoryEvent(file: FilePath, name: string | null): void {
-    // The directory itself may have gone, and its successor needs a new watch.
+    // The directory itself may have gone, and one made anew needs its own watch.
     const isItself = name === basename(dirname(file.absolute));
     if (isItself) this.#unwatch();
     if (isItself || !name || name === basename(file.absolute)) this.#onEvent();

@@ -31,7 +31,7 @@ export interface Output<T> {
 }
 
 /** One file's part in a round. */
-interface Turn {
+interface Visit {
   readonly file: FollowedFile;
   /** `null` if a server no longer knows the file. */
   readonly status: Status | null;
@@ -64,7 +64,7 @@ export class Follower<T> {
   /** The log as it was at the call, so that a second try starts there too. */
   #first: Source | null | undefined;
   /** What is left of this round. */
-  #turns: Turn[] = [];
+  #visits: Visit[] = [];
   #wasFruitful = false;
   #ready: T[] = [];
   #errors: "none" | "some" | "told" = "none";
@@ -122,7 +122,7 @@ export class Follower<T> {
     try {
       return await runAsync(steps);
     } catch (error) {
-      this.#turns = [];
+      this.#visits = [];
       if (!this.#ended) this.#endure(error);
       return false;
     }
@@ -175,13 +175,13 @@ export class Follower<T> {
   *#step(): Steps<boolean> {
     if (this.#start) return yield* this.#begin();
     const trail = this.#trail;
-    if (this.#turns.length === 0) yield* this.#planRound();
-    for (let turn; (turn = this.#turns[0]); this.#turns.shift()) {
-      if (this.#isHeldUp(turn)) {
-        this.#turns = [];
+    if (this.#visits.length === 0) yield* this.#planRound();
+    for (let visit; (visit = this.#visits[0]); this.#visits.shift()) {
+      if (this.#isHeldUp(visit)) {
+        this.#visits = [];
         return false;
       }
-      if (yield* this.#take(turn)) return this.#wasFruitful = true;
+      if (yield* this.#take(visit)) return this.#wasFruitful = true;
     }
     const retired = yield* trail.retire();
     if (retired) this.#give(this.#output.end(retired, trail.files));
@@ -201,7 +201,7 @@ export class Follower<T> {
     }
     for (const file of trail.files.toReversed()) {
       if (!file.source) continue;
-      const next = this.#turns[0];
+      const next = this.#visits[0];
       if (next?.file.position === 0) {
         // Asked before the size, so that no write can fall between the two.
         const asking = file.source.isBeingWritten(file.position);
@@ -209,12 +209,12 @@ export class Follower<T> {
         next.follows = { file, isLocked };
       }
       const status = yield* orNull(["ESTALE"], file.source.inspect());
-      this.#turns.unshift({ file, status });
+      this.#visits.unshift({ file, status });
     }
   }
 
   /** Whether the file before this one seems to be in the middle of a record. */
-  #isHeldUp({ file, follows }: Turn): boolean {
+  #isHeldUp({ file, follows }: Visit): boolean {
     if (!follows || file.position > 0) return false;
     const { rotation, restOfLine } = WAITS;
     const isTorn = !!file.liveId && this.#output.isInsideLine(follows.file);
@@ -228,10 +228,10 @@ export class Follower<T> {
   }
 
   /** Reads once. Says whether that came to anything. */
-  *#take(turn: Turn): Steps<boolean> {
-    const { file, status } = turn;
-    if (turn.hasRead && file.isFinished) return false;
-    turn.hasRead = true;
+  *#take(visit: Visit): Steps<boolean> {
+    const { file, status } = visit;
+    if (visit.hasRead && file.isFinished) return false;
+    visit.hasRead = true;
     let bytes: Uint8Array | null;
     try {
       const { keepsBytes } = this.#output;
@@ -248,7 +248,7 @@ export class Follower<T> {
     }
     if (!bytes) {
       file.lose();
-      this.#turns = [];
+      this.#visits = [];
       return true;
     }
     if (bytes.length === 0) return false;

@@ -9,7 +9,7 @@ import type { Entry } from "./listing.ts";
 import { WAITS } from "./patience.ts";
 import { Search } from "./search.ts";
 import type { Source, Sources } from "./source.ts";
-import { Succession } from "./succession.ts";
+import { NextFile } from "./next_file.ts";
 
 /** Rotated files that are kept for late writers. Each lengthens a checkpoint. */
 const MAX_ROTATED = 2;
@@ -26,7 +26,7 @@ export class Trail {
   readonly #sources: Sources;
   readonly #report: Report;
   readonly #search: Search;
-  readonly #succession: Succession;
+  readonly #nextFile: NextFile;
   /** The log while it is empty: it could be filled, copied and cut unnoticed. */
   #empty: FollowedFile | null = null;
   /** The id that is known to come next, and when the path last held no news. */
@@ -43,14 +43,14 @@ export class Trail {
     this.#sources = sources;
     this.#report = report;
     this.#search = new Search(filePath, sources);
-    this.#succession = new Succession(this.#search, report);
+    this.#nextFile = new NextFile(this.#search, report);
   }
 
   /** Begins at `position` in the log, which `source` is unless it is missing. */
   *begin(source: Source | null, position: number): Steps<void> {
     const file = source && FollowedFile.from(position);
     if (file) yield* file.attach(source);
-    const previous = yield* this.#succession.begin();
+    const previous = yield* this.#nextFile.begin();
     // Until the log has bytes to be known by, the file before it marks the place.
     if (
       previous && (!file || file.isBlank) && previous.status.id !== file?.id
@@ -87,7 +87,7 @@ export class Trail {
     yield* this.#letGoOfEmpty(live);
     if (!live && clock() - this.#listedAt < LISTING_MS) return false;
     if (wasWatching && live) this.#expectedId ??= live.id;
-    const next = yield* this.#succession.next(
+    const next = yield* this.#nextFile.open(
       this.files.at(-1),
       ({ id }) => id === this.#expectedId,
     );

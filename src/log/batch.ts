@@ -54,7 +54,7 @@ export class Batch {
     return this.#recordsWritten > 0 ? this.#ends[this.#recordsWritten - 1] : 0;
   }
 
-  /** Copies a record, and ends it with a newline if it lacks one. */
+  /** Stores a record, and ends it with a newline if it lacks one. */
   add(record: string | Uint8Array): void {
     const start = this.size;
     if (typeof record === "string") {

@@ -68,15 +68,15 @@ export class LogDevice implements Outlet {
   }
 
   *put(batch: Batch, wait: Wait): Steps<void> {
-    const round = this.#interruptions, start = clock();
+    const mark = this.#interruptions, start = clock();
     while (!this.#writeSome(batch)) {
       wait.signal?.throwIfAborted();
       const now = clock();
-      // An exit has one limit for all its rounds, which spares a reader who reads.
+      // An exit has one limit for all its attempts, which spares a reader who reads.
       const isStuck = now - this.#lastProgress >= wait.timeout;
       if (wait.remaining(now) <= 0 && isStuck) throw this.#timeoutError(wait);
       yield* pause(backoff(now - start, 1));
-      if (round !== this.#interruptions) throw INTERRUPTED;
+      if (mark !== this.#interruptions) throw INTERRUPTED;
     }
   }
 

@@ -64,7 +64,7 @@ export class LogFile implements Outlet {
 
   /** Moves on to the file that the path names now. `grace`: see `GRACE_MS`. */
   *open(grace: number[] = []): Steps<void> {
-    const plan = this.#plan, round = this.#interruptions;
+    const plan = this.#plan, mark = this.#interruptions;
     let channel = yield* openExisting(plan);
     for (const delay of grace) {
       if (channel) break;
@@ -76,12 +76,12 @@ export class LogFile implements Outlet {
       const name =
         (yield* orNull(["ERR_UNSUPPORTED"], followingLinks(plan.filePath))) ??
           plan.filePath;
-      this.#goOnWith(round);
+      this.#throwIfInterrupted(mark);
       // A link that now leads elsewhere must not hand that place to the old owner.
       const isSame = name.absolute === this.#name?.absolute;
       const old = isSame ? this.#channels.current : undefined;
       channel ??= yield* openMissing(plan, name, old);
-      this.#goOnWith(round);
+      this.#throwIfInterrupted(mark);
       this.#name = name;
     } catch (error) {
       channel?.discard();
@@ -96,20 +96,20 @@ export class LogFile implements Outlet {
   *put(batch: Batch, wait: Wait): Steps<void> {
     // A server is in the middle of a rotation's calls, which cannot be overtaken.
     if (this.#rotating) return yield* this.#write(batch, Infinity);
-    const round = this.#interruptions;
+    const mark = this.#interruptions;
     try {
-      const status = yield* this.#lockEnd(wait, round);
+      const status = yield* this.#lockEnd(wait, mark);
       if (this.#needsMending(batch, status.size)) {
-        yield* this.#mendEnd(batch, round);
+        yield* this.#mendEnd(batch, mark);
       }
       let room: number | null = this.#rotator.roomIn(status) -
         (this.#size - status.size);
       if (this.#mustRotate(batch, room)) room = yield* this.#rotate(batch);
       if (room !== null) yield* this.#write(batch, room);
-      this.#goOnWith(round);
+      this.#throwIfInterrupted(mark);
       this.#lock!.release();
     } catch (error) {
-      this.#goOnWith(round);
+      this.#throwIfInterrupted(mark);
       const isSuspect = hasCode(error, ...SUSPECT);
       if (isSuspect || !batch.isTorn) quietly(() => this.#lock?.release());
       if (isSuspect) this.#leaveFile();
@@ -154,13 +154,13 @@ export class LogFile implements Outlet {
     return this.#channels.close();
   }
 
-  /** Call it after each step that may have waited. */
-  #goOnWith(round: number): void {
-    if (round !== this.#interruptions) throw INTERRUPTED;
+  /** Call it after each step that may have waited. `mark` is the count before. */
+  #throwIfInterrupted(mark: number): void {
+    if (mark !== this.#interruptions) throw INTERRUPTED;
   }
 
   /** Locks the end of the file that the path names, and describes that file. */
-  *#lockEnd(wait: Wait, round: number): Steps<Status> {
+  *#lockEnd(wait: Wait, mark: number): Steps<Status> {
     const { filePath } = this.#plan;
     // After a failed sync the kernel would call the next one a success.
     if (!this.#lock || this.#lock.channel.durability.failure) {
@@ -171,7 +171,7 @@ export class LogFile implements Outlet {
       const lock = this.#lock!;
       if (lock.state !== "held") yield* lock.take(this.#size, wait);
       const status = yield* syscall("stat", filePath);
-      this.#goOnWith(round);
+      this.#throwIfInterrupted(mark);
       const isSame = status?.id === lock.channel.status.id;
       if (isSame && lock.covers(status.size)) return status;
       lock.release();
@@ -200,7 +200,7 @@ export class LogFile implements Outlet {
   }
 
   /** Ends the record that some writer left torn, or it would swallow the next. */
-  *#mendEnd(batch: Batch, round: number): Steps<void> {
+  *#mendEnd(batch: Batch, mark: number): Steps<void> {
     if (batch.isTorn) batch.restartRecord();
     if (this.#size === 0) return;
     const { channel } = this.#lock!;
@@ -208,11 +208,11 @@ export class LogFile implements Outlet {
     if (this.#lastByte === undefined && channel.file.read) {
       // Where locks are mandatory, a reader's may hide it for as long as it likes.
       yield* orNull(["EBUSY"], channel.reads.filling(last, this.#size - 1));
-      this.#goOnWith(round);
+      this.#throwIfInterrupted(mark);
     }
     if (last[0] === NEWLINE) return;
     yield* this.#append(channel, Uint8Array.of(NEWLINE));
-    this.#goOnWith(round);
+    this.#throwIfInterrupted(mark);
   }
 
   #mustRotate(batch: Batch, room: number): boolean {

@@ -189,15 +189,15 @@ export class LogQueue {
     this.#draining = false;
   }
 
-  /** Throws only if it is kept out. No round is tried again past `limit`. */
-  #drainSync(round: () => Steps<void>, limit?: Wait): void {
+  /** Throws only if it is kept out. Nothing is tried again past `limit`. */
+  #drainSync(attempt: () => Steps<void>, limit?: Wait): void {
     // Another log may be of the same file, and in the middle of a record.
     for (const queue of busy) {
       if (queue === this || queue.#outlet.holdsLock) queue.#interrupt();
     }
     while (this.#batches.length > 0) {
       try {
-        runSync(round());
+        runSync(attempt());
         this.#answer();
       } catch (error) {
         if (isKeptOut(error)) throw error;
@@ -232,7 +232,7 @@ export class LogQueue {
     }
   }
 
-  /** Ends a round that went well, and answers the batch if that was all of it. */
+  /** Ends an attempt that went well, and answers the batch if that was all of it. */
   #answer(): void {
     forgive(this.#batches);
     if (this.#batches[0]?.recordsLeft !== 0) return;
@@ -247,7 +247,7 @@ export class LogQueue {
     );
   }
 
-  /** Ends a round that failed. Gives the pause before the next. */
+  /** Ends an attempt that failed. Gives the pause before the next. */
   #troubled(error: unknown): number {
     const { lost, pause } = judge(error, this.#batches, clock());
     if (lost > 0) this.#lose(error, lost);

@@ -2,23 +2,23 @@ import type { Wait } from "../lock/wait.ts";
 import type { Steps } from "../steps.ts";
 import type { Batch } from "./batch.ts";
 
-/** Ends a round that a synchronous caller has overtaken. */
+/** Ends an attempt that a synchronous caller has overtaken. */
 export const INTERRUPTED: unique symbol = Symbol("interrupted");
 
 /** Where a log's records go. */
 export interface Outlet {
-  /** Whether a round in this thread would wait, or cost another its place. */
+  /** Whether an attempt in this thread would wait, or cost another its place. */
   readonly isBusy: boolean;
   /** Whether it keeps other writers out just now. */
   readonly holdsLock: boolean;
   /**
-   * One round, which writes some of `batch` or makes way for it. It keeps its
+   * One attempt, which writes some of `batch` or makes way for it. It keeps its
    * lock only if it fails inside a record, so that the next can finish that.
    */
   put(batch: Batch, wait: Wait): Steps<void>;
-  /** A round without the lock, as a last resort. Only where that can help. */
+  /** An attempt without the lock, as a last resort. Only where that can help. */
   force?(batch: Batch): Steps<void>;
-  /** Finishes the write under way, and ends its round. */
+  /** Finishes the write under way, and ends its attempt. */
   interrupt(): void;
   /** The same, and unlocks even inside a record, which has been given up. */
   letGo(): void;

@@ -19,7 +19,7 @@ export interface Verdict {
   readonly pause: number;
 }
 
-/** What becomes of the queue after a failed round. Each batch gets its full time. */
+/** What becomes of the queue after a failed attempt. Each batch gets its full time. */
 export function judge(error: unknown, queue: Batch[], now: number): Verdict {
   if (!hasCode(error, ...PASSING)) return { lost: queue.length, pause: 0 };
   let lost = 0;

@@ -25,7 +25,7 @@ export function generationPath(log: FilePath, age: number): FilePath {
 export function* ageGenerations(log: FilePath, keep: number): Steps<void> {
   if (keep === 0) return yield* syscall("remove", log);
   const at = (age: number): FilePath => generationPath(log, age);
-  // Stopping at a gap mends what a writer killed halfway has left.
+  // Stopping at a free number mends what a writer killed halfway has left.
   let free = 1;
   while (free < keep && (yield* syscall("stat", at(free)))) free++;
   for (let age = free; age > 0; age--) {

@@ -91,7 +91,7 @@ export class Decoder {
       bytes = Buffer.concat([this.#cutShort, bytes]);
     }
     const length = wholeLength(bytes);
-    // A copy, since the caller may reuse its buffer.
+    // In memory of its own, since the caller may reuse its buffer.
     this.#cutShort = new Uint8Array(bytes.subarray(length));
     return bytes.subarray(0, length);
   }

@@ -31,7 +31,7 @@ function skipsNumber(older: Entry, newer: Entry): boolean {
 }
 
 /** Finds the file to follow next, however many rotations have passed. */
-export class Succession {
+export class NextFile {
   readonly #search: Search;
   readonly #report: Report;
   readonly #patience = new Patience();
@@ -59,7 +59,7 @@ export class Succession {
    * Opens the file that came after `last`. Gives `null` if there is none yet.
    * `isKnownNext` says of the log itself whether it is known to be that one.
    */
-  *next(
+  *open(
     last: FollowedFile | undefined,
     isKnownNext: (live: Status) => boolean,
   ): Steps<FollowedFile | null> {
@@ -81,7 +81,7 @@ export class Succession {
     const skips = !!at && !isNext && skipsNumber(at, next);
     if (yield* this.#isUnderWay(last, at, next, skips)) return null;
 
-    const file = yield* this.#open(next);
+    const file = yield* this.#attach(next);
     this.#patience.renew();
     if (isLive) file.liveId = next.status.id;
     this.#pass(isLive ? search.listing.rotated : [next]);
@@ -172,7 +172,7 @@ export class Succession {
     );
   }
 
-  *#open(entry: Entry): Steps<FollowedFile> {
+  *#attach(entry: Entry): Steps<FollowedFile> {
     const file = FollowedFile.passed(entry.status);
     yield* this.#search.attach(file, entry);
     try {
