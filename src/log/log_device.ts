@@ -47,6 +47,8 @@ export class LogDevice implements Outlet {
   #open: OpenDevice | undefined;
   /** Only a file has something to sync. */
   #durability: Durability | undefined;
+  /** Something has been written that no sync has been asked for. */
+  #unsynced = false;
   #unlock: (() => void) | undefined;
   #isMidRecord = false;
   #lastProgress = -Infinity;
@@ -91,6 +93,7 @@ export class LogDevice implements Outlet {
   }
 
   async sync(): Promise<void> {
+    this.#unsynced = false;
     await this.#durability?.sync();
   }
 
@@ -100,6 +103,7 @@ export class LogDevice implements Outlet {
 
   async close(): Promise<void> {
     try {
+      this.#passFailedSync();
       if (this.#durable) await this.sync();
     } finally {
       this.#disconnect();
@@ -112,6 +116,15 @@ export class LogDevice implements Outlet {
       this.#durability = new Durability(open.file, undefined);
     }
     return open;
+  }
+
+  /**
+   * The records that waited for it have been rejected. Later ones are synced
+   * afresh, as in a file that is opened anew, which this one cannot be.
+   */
+  #passFailedSync(): void {
+    if (!this.#durability?.failure || this.#unsynced) return;
+    this.#durability = new Durability(this.#open!.file, undefined);
   }
 
   #release(): void {
@@ -168,8 +181,10 @@ export class LogDevice implements Outlet {
   #write({ file }: OpenDevice, bytes: Uint8Array): number {
     // An inherited descriptor may be one that blocks.
     if (system().pipes?.hasRoom(file) === false) return 0;
+    this.#passFailedSync();
     try {
       const count = system().write(file, bytes, 0);
+      this.#unsynced = true;
       this.#durability?.markDirty();
       if (count === 0) return 0;
       this.#lastProgress = clock();

@@ -80,6 +80,18 @@ describe("a log that is no file", () => {
   );
 
   itUnless(
+    needs.posix,
+    "syncs a redirected output afresh after a sync has failed",
+    async () => {
+      using dir = scratch();
+      const line = shellLine(thisRuntime, "failSync");
+      await using shell = launch(["sh", "-c", `${line} > out`], dir.root);
+      assertMatch((await shell.exited).stderr, /^EIO 1 ok 1 EIO 1 ok$/m);
+      assertEquals(readText(dir.file("out")), "a\nb\nc\n");
+    },
+  );
+
+  itUnless(
     needs.linux || needs.hostTools,
     "keeps the event loop running while nobody reads",
     async () => {

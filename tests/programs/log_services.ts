@@ -2,7 +2,9 @@
 import fs from "node:fs";
 import process from "node:process";
 import { type LogOptions, openLog } from "../../mod.ts";
+import { failing } from "../log/support.ts";
 import { play, ready, say, told } from "../support/role.ts";
+import { trace } from "../support/seam.ts";
 
 const NOBODY = 65534;
 
@@ -36,6 +38,19 @@ await play({
       await log.append(`logged ${word}`);
       fs.writeSync(1, `printed ${word}\n`);
     }
+  },
+
+  /** Says on stderr how records fare around a sync that fails. */
+  async failSync() {
+    const log = await openLog("/dev/stdout", { syncEach: true });
+    const fate = (work: Promise<void>) => work.then(() => "ok", (e) => e.code);
+    const fates = [];
+    for (const record of "abc") {
+      using _ = failing("sync", "EIO", record === "b" ? 0 : 1);
+      using syncs = trace(/^sync$/);
+      fates.push(await fate(log.append(record)), syncs.calls.length);
+    }
+    fs.writeSync(2, `${fates.join(" ")} ${await fate(log.close())}\n`);
   },
 
   /** Says on stderr how a record fares that stdout's reader does not take. */
