@@ -20,7 +20,7 @@ export function inputOf(callback: (value: never) => unknown): Input {
   return callback.length > 0 ? "argument" : "file";
 }
 
-export function isThenable<T>(
+function isThenable<T>(
   value: T | PromiseLike<T>,
 ): value is PromiseLike<T> {
   return typeof (value as PromiseLike<T> | null)?.then === "function";

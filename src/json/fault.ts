@@ -11,8 +11,9 @@ export interface Fault {
 export function describeFault(
   path: string,
   { before, problem }: Fault,
+  action = "read JSON from",
 ): string {
   const lines = before.split(/\r\n?|\n/);
   const place = `line ${lines.length}, column ${lines.at(-1)!.length + 1}`;
-  return `${cannot("read JSON from", path)}: at ${place}, ${problem}`;
+  return `${cannot(action, path)}: at ${place}, ${problem}`;
 }

@@ -8,7 +8,7 @@ import { stringify } from "./stringify.ts";
 export interface JsonOptions<T> {
   /**
    * The value of a missing or blank file, which is otherwise an error. It is
-   * copied, and never stands in for broken JSON.
+   * cloned, and never stands in for broken JSON.
    */
   initial?: T;
 }

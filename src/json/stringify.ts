@@ -31,17 +31,17 @@ function misfit(value: unknown, original: unknown): string | undefined {
  */
 export function stringify(check: Check, name: string, root: unknown): string {
   /** The objects around the current value, and the key of each in the last. */
-  const holders: unknown[] = [], keys: string[] = [];
+  const ancestors: unknown[] = [], keys: string[] = [];
 
   function inspect(this: Record<string, unknown>, key: string, value: unknown) {
-    while (holders.length > 0 && holders.at(-1) !== this) {
-      holders.pop();
+    while (ancestors.length > 0 && ancestors.at(-1) !== this) {
+      ancestors.pop();
       keys.pop();
     }
-    const nested = holders.length > 0;
+    const nested = ancestors.length > 0;
     if (value === undefined && nested && !Array.isArray(this)) return;
     const isObject = typeof value === "object" && value !== null;
-    const problem = isObject && holders.includes(value)
+    const problem = isObject && ancestors.includes(value)
       ? "a circular reference"
       : misfit(value, value === null && this[key]);
     if (problem) {
@@ -54,7 +54,7 @@ export function stringify(check: Check, name: string, root: unknown): string {
       );
     }
     if (isObject) {
-      holders.push(value);
+      ancestors.push(value);
       keys.push(key);
     }
     return value;

@@ -15,7 +15,7 @@ const COMMENT = /\/[/*]|#/y;
 const WORD = /[\w.+-]{1,20}|[!-~]/y;
 
 /** A position in a text. */
-export class Scanner {
+class Scanner {
   readonly text: string;
   at = 0;
 

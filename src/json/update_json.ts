@@ -8,8 +8,9 @@ import { stringify } from "./stringify.ts";
 /**
  * Changes the value in a JSON file, as {@linkcode update} changes its bytes: no
  * concurrent change is lost, and if anything fails the old value stays. The file
- * keeps its encoding, indentation and line ends, and is not written if its value
- * stays the same. It is read as by {@linkcode readJson}.
+ * keeps its encoding, layout and spelling of numbers, and is not written if its
+ * value stays the same. It is read as by {@linkcode readJson}, but to rewrite one
+ * that repeats a name in an object is a `SyntaxError`.
  *
  * @typeParam T What the file is trusted to hold. It is not checked.
  * @param path The file, as a path or a `file:` URL.
@@ -47,9 +48,14 @@ export async function updateJson<T = unknown>(
       // Before the change, which may modify the value.
       const before = JSON.stringify(value, null, "\t");
       const result = await change(value as T);
-      json = result === KEEP ? before : stringify(check, "the result", result);
-      const same = json === before && document.value !== undefined;
-      return result === KEEP || same ? KEEP : document.rewrite(json);
+      const isBlank = document.value === undefined;
+      json = isBlank ? before : document.json;
+      if (result === KEEP) return KEEP;
+      const after = stringify(check, "the result", result);
+      if (after === before && !isBlank) return KEEP;
+      const rewritten = document.rewrite(after);
+      json = rewritten.json;
+      return rewritten.bytes;
     }),
   );
   return JSON.parse(json);

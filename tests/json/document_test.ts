@@ -12,7 +12,7 @@ const load = (content: string | Uint8Array) =>
   );
 const tabbed = (value: unknown) => JSON.stringify(value, null, "\t");
 const rewrite = (text: string, value: unknown) =>
-  decode(load(text).rewrite(tabbed(value)));
+  decode(load(text).rewrite(tabbed(value)).bytes);
 
 function assertRefused(
   content: string | Uint8Array,
@@ -35,7 +35,7 @@ describe("JSON encodings", () => {
         const file = load(bytesOf(`${mark}{"é":"😀"}\r\n`));
         assertEquals(file.value, { é: "😀" });
         assertEquals(
-          [...file.rewrite(tabbed(["一"]))],
+          [...file.rewrite(tabbed(["一"])).bytes],
           [...bytesOf(`${mark}["一"]\r\n`)],
         );
         assertEquals(load(bytesOf(`${mark}7`)).value, 7);
@@ -43,7 +43,9 @@ describe("JSON encodings", () => {
 
         const blank = load(bytesOf(`${mark} \t\r\n`));
         assertEquals(blank.value, undefined);
-        assertEquals([...blank.rewrite("1")], [...bytesOf(`${mark}1\r\n`)]);
+        assertEquals([...blank.rewrite("1").bytes], [
+          ...bytesOf(`${mark}1\r\n`),
+        ]);
       });
     }
   }
@@ -155,6 +157,38 @@ describe("JSON numbers", () => {
       "line 1, column 7, JavaScript would round",
       RangeError,
     );
+  });
+});
+
+describe("a JSON rewrite", () => {
+  it("keeps the spelling of each number that stays", () => {
+    const text = '{"a":[1.0,1,-0,0,1E3,2.50],"b\\\\":{"a":1,"\\"":-0.0},"n":1}';
+    const value = load(text).value as object;
+    assertEquals(rewrite(text, { ...value, n: 2 }), text.replace(/1}$/, "2}"));
+  });
+
+  it("keeps it for items that move, unless they disagree", () => {
+    const [one, two] = [{ x: 1 }, { x: 2 }];
+    assertEquals(
+      rewrite('[{"x":1.0},{"x":2.0}]', [two, one]),
+      '[{"x":2.0},{"x":1.0}]',
+    );
+    assertEquals(rewrite("[1.0,1,1.0]", [2, 2, 2, 1]), "[2,2,2,1]");
+  });
+
+  it("gives no new number the spelling of another", () => {
+    assertEquals(rewrite('{"a":1.0}', { b: 1, a: 1 }), '{"b":1,"a":1.0}');
+    assertEquals(rewrite("[-0.0]", [0, 0]), "[-0.0,0]");
+  });
+
+  it("refuses to drop a repeated name, however it is escaped", () => {
+    const text = '{"a": {"b": "a"}, "b": [{}, "b", {"b": 1}],\n "\\u0061": 2}';
+    assertThrows(
+      () => rewrite(text, 1),
+      SyntaxError,
+      'Cannot update "f": at line 2, column 2, the name "a" is repeated',
+    );
+    assertEquals(rewrite(text.replace("61", "63"), 1), "1");
   });
 });
 

@@ -105,6 +105,16 @@ describe("updateJson", () => {
     assertEquals(dir.names(), ["file"]);
   });
 
+  it("resolves with the sign of a zero that the file keeps", async () => {
+    using dir = scratch();
+    const path = dir.file("file", "[-0.0]");
+    const signOf = async (change: (list: number[]) => number[]) =>
+      1 / (await updateJson(path, change))[0];
+    assertEquals(await signOf(same), -Infinity);
+    assertEquals(await signOf((list) => [...list, 1]), -Infinity);
+    assertEquals(readText(path), "[-0.0,1]");
+  });
+
   it("creates a missing file even with initial unchanged", async () => {
     using dir = scratch();
     await updateJson(dir.file(), same, { initial: { a: 1 } });
