@@ -9,6 +9,9 @@ import { clock, startTimer, stopTimer, type Timer } from "../sys/timers.ts";
  * Calls that open a few files and close them again, such as `update`, queue
  * while many are running, so that they do not run out of descriptors.
  *
+ * Those that wait for a lock count as running. So that one busy file cannot hold
+ * up the rest, half the room is kept for calls that are the oldest on their path.
+ *
  * A running call may be waiting for one that its callback has made. So each can
  * always sponsor one such call past the queue. Calls whose time is up pass it one
  * at a time too, for a last try at their lock.
@@ -20,22 +23,26 @@ import { clock, startTimer, stopTimer, type Timer } from "../sys/timers.ts";
 const DESCRIPTORS_PER_CALL = 8;
 /** So few fit under any limit, which therefore need not be asked for. */
 const FEW = 4;
-/** With no call ending for so long, all may be waiting for one that is queued. */
+/** All may be waiting for one that is queued, so this often one is let in. */
 const STANDSTILL_MS = 1000;
 
 const context = new AsyncLocalStorage<QueuedCall>();
 const queue = new Set<QueuedCall>();
+/** Those in the queue that are the oldest on their path. */
+const oldest = new Set<QueuedCall>();
+/** The calls that are queued or running, in their order. */
+const byPath = new Map<string, Set<QueuedCall>>();
 const running = new Set<QueuedCall>();
 let capacity = FEW;
 let standstill: Timer | undefined;
 
-function hasRoom(): boolean {
-  if (running.size < FEW) return true;
-  if (queue.size === 0) {
-    const limit = system().descriptorLimit?.() ?? Infinity;
-    capacity = Math.max(FEW, limit / DESCRIPTORS_PER_CALL);
-  }
-  return running.size < capacity;
+function hasRoom(isOldest: boolean): boolean {
+  return running.size < (isOldest ? capacity : capacity / 2);
+}
+
+function learnCapacity(): void {
+  const limit = system().descriptorLimit?.() ?? Infinity;
+  capacity = Math.max(FEW, limit / DESCRIPTORS_PER_CALL);
 }
 
 /**
@@ -102,12 +109,18 @@ export class QueuedCall {
     // While this thread blocks, no other call can end.
     if (yield* isBlocking()) return yield* work;
     wait.signal?.throwIfAborted();
+    const peers = byPath.get(this.path) ?? new Set();
+    byPath.set(this.path, peers.add(this));
     try {
-      if (hasRoom()) this.start();
-      else yield* awaited(this.#enqueue(wait, sponsors));
+      if (running.size >= FEW / 2 && queue.size === 0) learnCapacity();
+      if (hasRoom(peers.size === 1)) this.start();
+      else {
+        if (peers.size === 1) oldest.add(this);
+        yield* awaited(this.#enqueue(wait, sponsors));
+      }
       return yield* awaited(context.run(this, runAsync, work) as Promise<T>);
     } finally {
-      this.#end();
+      this.#end(peers);
     }
   }
 
@@ -120,6 +133,7 @@ export class QueuedCall {
 
   start(): void {
     queue.delete(this);
+    oldest.delete(this);
     this.#state = "running";
     running.add(this);
     this.#onStart?.();
@@ -154,20 +168,26 @@ export class QueuedCall {
     }
   }
 
-  #end(): void {
-    const hasRun = running.delete(this);
+  #end(peers: Set<QueuedCall>): void {
+    running.delete(this);
     this.#state = "ended";
     this.#wanted = undefined;
     queue.delete(this);
+    oldest.delete(this);
+    peers.delete(this);
+    const [next] = peers;
+    if (!next) byPath.delete(this.path);
+    else if (next.#state === "queued") oldest.add(next);
     if (this.#sponsor) {
       this.#sponsor.#sponsored = undefined;
       this.#sponsor.#sponsorNext();
     }
-    for (const call of queue) {
-      if (running.size >= capacity) break;
-      call.start();
+    for (const calls of [oldest, queue]) {
+      for (const call of calls) {
+        if (!hasRoom(calls === oldest)) break;
+        call.start();
+      }
     }
-    // One that gave up in the queue is no sign of progress.
-    if (hasRun || queue.size === 0) watchForStandstill();
+    if (queue.size === 0) stopTimer(standstill);
   }
 }
