@@ -3,9 +3,10 @@ import fs from "node:fs";
 import process from "node:process";
 import { fileURLToPath } from "node:url";
 import { assertEquals, assertMatch } from "@std/assert";
-import { describe, it } from "@std/testing/bdd";
+import { describe } from "@std/testing/bdd";
 import {
   createOnce,
+  lock,
   open,
   openWritable,
   transform,
@@ -15,6 +16,7 @@ import { launch, programPath } from "../support/child.ts";
 import { decode, readText, RW, scratch } from "../support/files.ts";
 import { scriptCommand, thisRuntime } from "../support/runtimes.ts";
 import { assertCode } from "../support/waiting.ts";
+import { itFaults as it } from "./support.ts";
 
 function compile(name: string, to: string, ...flags: string[]) {
   const source = fileURLToPath(new URL(name, import.meta.url));
@@ -86,7 +88,14 @@ describe("a mount", () => {
   it("whose empty files share an id updates them, and keeps them apart", async () => {
     using mount = mountOdd("fat");
     const [a, b] = [mount.file("a", ""), mount.file("b", "")];
+    const inode = () => fs.statSync(mount.behind.file("a")).ino,
+      first = inode();
     await update(a, () => "");
+    // A waiter could not tell one empty file from another that replaced it.
+    assertEquals(inode(), first);
+    {
+      using _a = await lock(a), _b = await lock(b, { timeout: 0 });
+    }
     {
       await using _ = await open(a, { ...RW, lock: "exclusive" });
       await assertCode(
@@ -169,6 +178,7 @@ describe("a watcher of finished files", () => {
       const names = [];
       while (names.at(-1) !== "end") names.push(await watcher.line());
       assertEquals(names.filter((name) => name.length === 1), ["a", "b", "c"]);
+      assertEquals(fs.readdirSync(dir.root).sort(), ["a", "b", "c", "end"]);
     });
   }
 });

@@ -6,13 +6,14 @@ import { endIfUnable } from "../support/obstacle.ts";
 import { runSuite } from "../support/suite.ts";
 import { Disk } from "./disk.ts";
 
-/** Each tool, the flag that makes it print its version, and its Debian package. */
+/** Each tool, a flag that makes it do nothing, and its Debian package. */
 const TOOLS = [
   ["mkfs.ext4", "-V", "e2fsprogs"],
   ["xfs_io", "-V", "xfsprogs"],
   ["strace", "-V", "strace"],
   ["gcc", "--version", "gcc and libfuse3-dev"],
   ["fusermount3", "-V", "fuse3"],
+  ["inotifywait", "--help", "inotify-tools"],
   ["logrotate", "--version", "logrotate"],
   ["unshare", "-V", "util-linux"],
 ];
@@ -25,7 +26,7 @@ function obstacle() {
     return "they mount disk images, which needs root";
   }
   for (const [tool, flag, source] of TOOLS) {
-    if (spawnSync(tool, [flag]).status !== 0) {
+    if (spawnSync(tool, [flag]).error) {
       return `they need ${tool}; install ${source}`;
     }
   }

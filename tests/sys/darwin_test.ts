@@ -7,10 +7,12 @@ import { UnsupportedError } from "../../mod.ts";
 import { WHOLE_FILE } from "../../src/range.ts";
 import type { Ffi } from "../../src/sys/ffi.ts";
 import { filePathOf } from "../../src/sys/file_path.ts";
+import { HelperThread } from "../../src/sys/helper_thread.ts";
 import { createDarwin } from "../../src/sys/posix/darwin.ts";
 import { decode, readText, scratch } from "../support/files.ts";
 import { itUnless, needs } from "../support/platform.ts";
 import { thisRuntime } from "../support/runtimes.ts";
+import { assertCode } from "../support/waiting.ts";
 
 type Code = keyof typeof constants.errno;
 /** Gives the name of an error to fail the call. */
@@ -129,6 +131,32 @@ describe("macOS, through a fake C library", () => {
       };
       assertEquals(await callsToSync(dir.file()), []);
       assertEquals(await callsToSync("/dev/null"), ["__fcntl"]);
+    },
+  );
+
+  itUnless(
+    needs.linux,
+    "hides no failure of a sync on the helper",
+    async () => {
+      // Deno's own sync refuses this file, and so leaves it to the helper.
+      const fd = fs.openSync("/dev/null", "w"), { prototype } = HelperThread;
+      const { runToEnd } = prototype;
+      using _ = {
+        [Symbol.dispose]:
+          () => (prototype.runToEnd = runToEnd, fs.closeSync(fd)),
+      };
+      const sync = async (code: Code) => {
+        const calls: string[] = [], errno = constants.errno[code];
+        prototype.runToEnd = ([name]) => {
+          calls.push(name);
+          const job = { done: true, result: name === "fsync" ? 0 : -1, errno };
+          return { job, ended: Promise.resolve() } as never;
+        };
+        await fakeMac().sys.syncAsync({ ...FILE, fd }, "data");
+        return calls;
+      };
+      assertEquals(await sync("ENOTTY"), ["__fcntl", "fsync"]);
+      await assertCode(sync("EIO"), "EIO");
     },
   );
 

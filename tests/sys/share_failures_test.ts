@@ -6,64 +6,16 @@ import process from "node:process";
 import { assert, assertEquals } from "@std/assert";
 import { describe } from "@std/testing/bdd";
 import * as ls from "../../mod.ts";
-import { runAsync, runSync, type Steps } from "../../src/steps.ts";
+import { runAsync, runSync } from "../../src/steps.ts";
 import type { Call } from "../../src/sys/helper_thread.ts";
-import type { Reply } from "../../src/sys/remote/call_line.ts";
-import { companionOf } from "../../src/sys/remote/lock_file.ts";
-import { decode, readText, RW, scratch } from "../support/files.ts";
-import { itUnless, needs } from "../support/platform.ts";
-import { pretendShare } from "../support/share.ts";
+import { decode, readText, RW } from "../support/files.ts";
 import { assertCode } from "../support/waiting.ts";
-
-const it = (name: string, body: () => Promise<void>) =>
-  itUnless(needs.linux, name, body);
-
-const count = (path: string) =>
-  ls.updateJson(path, (n) => n + 1, { initial: 0 });
+import { count, it, lockFileOf, onShare } from "./on_share.ts";
 
 async function append(path: string, text: string) {
   await using out = await ls.openWritable(path, { append: true });
   await out.write(text);
   await out.close();
-}
-
-function onShare(type: "nfs" | "cifs") {
-  const dir = scratch(), pretence = pretendShare(dir.root, type);
-  const { line } = pretence.share, ask = line.ask.bind(line);
-  return {
-    ...dir,
-    share: pretence.share,
-    /** The next calls of `name` that would give a file the name `path` fail. */
-    fails(
-      name: "link" | "rename",
-      path: string,
-      code: string,
-      { times = 1, isMade = false, meanwhile = () => {} } = {},
-    ) {
-      const isIt = ([called, , to]: Call) =>
-        called === name && decode(to as Uint8Array) === `${path}\0`;
-      line.ask = function* (...calls): Steps<Reply> {
-        const at = calls.findIndex(isIt);
-        if (at < 0 || times-- <= 0) return yield* ask(...calls);
-        const made = calls.slice(0, isMade ? at + 1 : at);
-        if (made.length > 0) yield* ask(...made);
-        meanwhile();
-        return { result: -1, code };
-      };
-    },
-    /** Lets `change` see each answer before the module does. */
-    onAnswer(change: (calls: Call[], answer: Reply) => Reply | void) {
-      line.ask = function* (...calls): Steps<Reply> {
-        const answer = yield* ask(...calls);
-        return change(calls, answer) ?? answer;
-      };
-    },
-    left: () => (line.drain(), dir.names()),
-    [Symbol.dispose]() {
-      line.drain();
-      for (const part of [pretence, dir]) part[Symbol.dispose]();
-    },
-  };
 }
 
 for (const type of ["nfs", "cifs"] as const) {
@@ -169,7 +121,7 @@ for (const type of ["nfs", "cifs"] as const) {
       const [staged, old] = ["tmp", "old"].map((kind) =>
         dir.file(`.lockstream-${"0".repeat(24)}.${kind}`, kind)
       );
-      const lockFile = companionOf({ path, absolute: path }, "lock").absolute;
+      const lockFile = lockFileOf(path);
       fs.writeFileSync(lockFile, `${basename(staged)} ${basename(old)}\n`);
       const warnings = on(process, "warning");
       assertEquals(decode(await ls.readFile(path)), "old");
@@ -221,7 +173,7 @@ describe("an SMB server", () => {
       // The next holder has come and gone, and has taken the note with it.
       meanwhile() {
         dir.share.files.proofOf = () => null;
-        fs.rmSync(companionOf({ path, absolute: path }, "lock").absolute);
+        fs.rmSync(lockFileOf(path));
       },
     });
     await assertCode(count(path), "EIO");

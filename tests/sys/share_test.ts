@@ -1,16 +1,9 @@
 // The calls for network mounts, on a local disk. tests/network has real servers.
-import { execFileSync } from "node:child_process";
 import { once } from "node:events";
-import fs from "node:fs";
 import { Worker } from "node:worker_threads";
 import { assert, assertEquals } from "@std/assert";
 import { describe } from "@std/testing/bdd";
 import * as ls from "../../mod.ts";
-import { runAsync } from "../../src/steps.ts";
-import { READ_ONLY } from "../../src/file/open_locked.ts";
-import { system } from "../../src/sys/current.ts";
-import { close, openFile } from "../../src/sys/posix/descriptors.ts";
-import { cString } from "../../src/sys/posix/libc.ts";
 import { launch, programPath } from "../support/child.ts";
 import {
   decode,
@@ -22,47 +15,8 @@ import {
 } from "../support/files.ts";
 import { itUnless, needs } from "../support/platform.ts";
 import { scriptCommand, thisRuntime } from "../support/runtimes.ts";
-import { pretendShare } from "../support/share.ts";
 import { assertCode, failureOf, isPending, until } from "../support/waiting.ts";
-
-function onShare(type: "nfs" | "cifs", options?: string[]) {
-  const dir = scratch(), local = scratch();
-  const pretence = pretendShare(dir.root, type, options),
-    { line } = pretence.share;
-  return {
-    ...dir,
-    blocking: pretence.blocking,
-    settled: () => runAsync(line.settling()),
-    /** Keeps the helper in the opening of a FIFO. Gives the function that ends that. */
-    stall() {
-      const fifo = local.file("fifo");
-      execFileSync("mkfifo", [fifo]);
-      const opened = runAsync(line.ask(["open", cString(fifo), 0, 0]));
-      return async () => {
-        const writer = fs.openSync(fifo, "r+");
-        line.tell(["close", (await opened).result]);
-        fs.closeSync(writer);
-      };
-    },
-    [Symbol.dispose]() {
-      line.drain();
-      for (const part of [pretence, dir, local]) part[Symbol.dispose]();
-    },
-  };
-}
-
-/** Asks by a descriptor of its own, which no table of this thread answers for. */
-function kernelModeAt(path: string, start: number) {
-  const file = openFile({ path, absolute: path }, READ_ONLY);
-  const found = system().findLock(
-    file,
-    "data",
-    { start, end: start + 1 },
-    "exclusive",
-  );
-  close(file);
-  return found?.mode;
-}
+import { kernelModeAt, onShare } from "./on_share.ts";
 
 const addOne = (bytes: Uint8Array | null) =>
   String(Number(bytes ? decode(bytes) : 0) + 1);

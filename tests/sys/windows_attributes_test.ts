@@ -51,8 +51,15 @@ for (const [name, replace] of Object.entries(REPLACES)) {
       for (const [stream, bytes] of Object.entries(streams)) {
         create(windows, path + stream, bytes);
       }
+      const flushed: string[] = [];
+      windows.before = (call, [handle]) => {
+        if (call !== "flush") return;
+        flushed.push(windows.handles.get(handle as w.Handle)!.file.path);
+      };
       await replace(path);
       assertEquals(windows.handles.size, 0);
+      // The file, its directory, and each stream.
+      assertEquals(new Set(flushed).size, 4);
       for (const [stream, bytes] of Object.entries(streams)) {
         using kept = windows.foreign(path + stream);
         const into = new Uint8Array(200_000);

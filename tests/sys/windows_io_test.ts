@@ -104,6 +104,9 @@ describe("I/O under mandatory locks, on a model of Windows", () => {
     assert(flushed.length > 0);
     assert(flushed.every((handle) => !known.includes(handle as number)));
     assertEquals([...t.windows.handles.keys()], known);
+    flushed.length = 0;
+    t.file.syncSync();
+    assert(flushed.length > 0);
   });
 
   it("follows a log past bytes that are locked for a while", async () => {

@@ -2,6 +2,8 @@ import process from "node:process";
 import { assertEquals, assertMatch, assertRejects } from "@std/assert";
 import { describe } from "@std/testing/bdd";
 import { createOnce, open, UnsupportedError, update } from "../../mod.ts";
+import { system } from "../../src/sys/current.ts";
+import { filePathOf } from "../../src/sys/file_path.ts";
 import { mutexName } from "../../src/sys/windows/paths.ts";
 import { ERROR, Win32Error } from "../../src/sys/windows/win32.ts";
 import { readText, RW, scratch } from "../support/files.ts";
@@ -27,6 +29,18 @@ function deny(windows: WindowsModel, isDenied: (name: string) => boolean) {
   };
   return seen;
 }
+
+describe("a mutex, which lets its own thread in again,", () => {
+  it("does not give that thread one name twice", () => {
+    using dir = scratch(), windows = new WindowsModel().install();
+    windows.raw.takeMutex = () => () => {};
+    const reserve = () => system().reserve(filePathOf(dir.file()));
+    const release = reserve()!;
+    assertEquals(reserve(), null);
+    release();
+    reserve()!();
+  });
+});
 
 describe("a denied mutex, on a model of Windows", () => {
   it("is taken in the sandbox's own namespace, at once and with one warning", async () => {
