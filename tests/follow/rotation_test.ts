@@ -3,13 +3,14 @@ import { assert, assertEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { scratch } from "../support/files.ts";
 import { itUnless, needs } from "../support/platform.ts";
-import { countDescriptors, override, trace } from "../support/seam.ts";
+import { override, trace } from "../support/seam.ts";
 import { blocksUntil, until } from "../support/waiting.ts";
 import {
   add,
   age,
   bytes,
   compress,
+  countOwnFiles,
   FOLLOWERS,
   joined,
   numbered,
@@ -185,7 +186,7 @@ for (const [name, watch] of Object.entries(FOLLOWERS)) {
     it("closes a quiet rotated file, and still sees it grow", async () => {
       using dir = scratch();
       using _ = waits({ lateWriter: 10 });
-      using descriptors = countDescriptors();
+      using descriptors = countOwnFiles();
       const path = dir.file("log", "a\n");
       await using follower = watch(path);
       fs.renameSync(path, `${path}.1`);
@@ -223,7 +224,7 @@ for (const [name, watch] of Object.entries(FOLLOWERS)) {
       it(`gives late lines of a closed file that was ${fate} before it looked`, async () => {
         using dir = scratch();
         using _ = waits({ lateWriter: 0 });
-        using descriptors = countDescriptors();
+        using descriptors = countOwnFiles();
         const path = dir.file("log", "a\n");
         age(path, 60);
         await using follower = watch(path);
@@ -245,7 +246,7 @@ for (const [name, watch] of Object.entries(FOLLOWERS)) {
 
     it("keeps few files open, however fast they rotate", async () => {
       using dir = scratch();
-      using descriptors = countDescriptors();
+      using descriptors = countOwnFiles();
       const path = dir.file("log", "first\n"), texts = numbered("file", 20);
       await using follower = watch(path);
       fs.renameSync(path, `${path}.21`);
@@ -260,7 +261,7 @@ for (const [name, watch] of Object.entries(FOLLOWERS)) {
       async () => {
         using dir = scratch();
         using _ = waits({ lateWriter: 10, attention: FOREVER });
-        using descriptors = countDescriptors();
+        using descriptors = countOwnFiles();
         const path = dir.file("log", "a\n");
         await using follower = watch(path);
         await follower.gets("a");

@@ -1,6 +1,5 @@
 import { spawnSync } from "node:child_process";
 import fs from "node:fs";
-import process from "node:process";
 import { gzipSync } from "node:zlib";
 import { assertEquals } from "@std/assert";
 import {
@@ -12,6 +11,7 @@ import {
 import { WAITS } from "../../src/follow/patience.ts";
 import { decode } from "../support/files.ts";
 import { needs } from "../support/platform.ts";
+import { override } from "../support/seam.ts";
 
 /** Changes how long followers wait, until the end of the `using` scope. */
 export function waits(changes: Partial<typeof WAITS>) {
@@ -95,12 +95,24 @@ export function age(path: string, seconds: number) {
   fs.utimesSync(path, time, time);
 }
 
-export function collectWarnings() {
-  const messages: string[] = [], { emitWarning } = process;
-  process.emitWarning = (message) => void messages.push(`${message}`);
+/**
+ * Counts the open descriptors of those opened from now on. An earlier test's
+ * follower closes its file only when a read in the pool is over, which may be now.
+ */
+export function countOwnFiles() {
+  const files = new Set<unknown>();
   return {
-    messages,
-    [Symbol.dispose]: () => void (process.emitWarning = emitWarning),
+    get open() {
+      return files.size;
+    },
+    ...override((real) => ({
+      open(filePath, request) {
+        const file = real.open(filePath, request);
+        files.add(file);
+        return file;
+      },
+      close: (file) => (files.delete(file), real.close(file)),
+    })),
   };
 }
 

@@ -11,10 +11,11 @@ import { Changes } from "../../src/follow/changes.ts";
 import { filePathOf } from "../../src/sys/file_path.ts";
 import type { Status } from "../../src/sys/system.ts";
 import { systemError } from "../../src/sys/system_error.ts";
+import { collectWarnings } from "../log/support.ts";
 import { scratch } from "../support/files.ts";
 import { collect, collectUntil } from "../support/garbage.ts";
 import { itUnless, needs } from "../support/platform.ts";
-import { countDescriptors, intercept, override } from "../support/seam.ts";
+import { intercept, override } from "../support/seam.ts";
 import {
   assertCode,
   blocksUntil,
@@ -27,8 +28,8 @@ import { span, WindowsModel } from "../sys/model.ts";
 import {
   add,
   checkpointAfter,
-  collectWarnings,
   compress,
+  countOwnFiles,
   FOLLOWERS,
   lines,
   waits,
@@ -45,7 +46,7 @@ describe("a follower in trouble", () => {
         fs.renameSync(path, `${path}.2`);
         compress(dir.file("log.1", "c\n"));
         add(path, "d");
-        using descriptors = countDescriptors();
+        using descriptors = countOwnFiles();
         calls = 0;
         using _ = intercept((name, _args, proceed) => {
           if (
@@ -197,7 +198,7 @@ describe("a follower that is dropped", () => {
   for (const make of [follow, followLines]) {
     it(`is closed when it is collected, though its signal lives: ${make.name}`, async () => {
       using dir = scratch();
-      using descriptors = countDescriptors();
+      using descriptors = countOwnFiles();
       const path = dir.file("log", "a\n"), stop = new AbortController();
       const use = async () => {
         make(path);
