@@ -3,6 +3,7 @@ import { ignore } from "../failures.ts";
 import type { Channel } from "../io/channel.ts";
 import type { Claim } from "../lock/claim.ts";
 import type { Wait } from "../lock/wait.ts";
+import type { Range } from "../range.ts";
 import { either, runAsync, runSync, type Steps } from "../steps.ts";
 import { syscall } from "../sys/syscall.ts";
 import type { FilePath } from "../sys/system.ts";
@@ -18,6 +19,8 @@ export class AppendLock {
   readonly channel: Channel;
   readonly #filePath: FilePath;
   #claim: Claim | undefined;
+  /** What is locked without a claim. */
+  #brief: Range | undefined;
 
   constructor(channel: Channel, filePath: FilePath) {
     this.channel = channel;
@@ -54,6 +57,26 @@ export class AppendLock {
     }
   }
 
+  /** Takes a free lock that `release` or `keep` follows before anything else runs. */
+  takeBriefly(size: number, now: number): boolean {
+    const range = { start: size, end: Infinity };
+    if (!this.channel.locks.tryLockBriefly(range, "exclusive", now)) {
+      return false;
+    }
+    this.#brief = range;
+    return true;
+  }
+
+  /** Makes a brief lock one that lasts. */
+  keep(): void {
+    const { locks } = this.channel, range = this.#brief;
+    if (!range) return;
+    const claim = this.#claim = locks.claim("writable", range, "exclusive");
+    // The kernel has granted it already, so no gate comes first.
+    claim.lastChance = true;
+    if (locks.tryAcquire(claim)) this.#brief = undefined;
+  }
+
   *hasMoved(): Steps<boolean> {
     const status = yield* syscall("stat", this.#filePath);
     return status?.id !== this.channel.status.id;
@@ -62,8 +85,10 @@ export class AppendLock {
   /** Finishes the write under way first. A wait ends with `INTERRUPTED`. */
   release(): void {
     const { writes, locks } = this.channel, claim = this.#claim;
+    const brief = this.#brief;
+    this.#claim = this.#brief = undefined;
+    if (brief) locks.unlockBriefly(brief);
     if (!claim) return;
-    this.#claim = undefined;
     writes.drainSync();
     if (claim.state === "waiting") locks.cancel(claim, INTERRUPTED);
     else locks.release(claim);

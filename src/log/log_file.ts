@@ -4,14 +4,15 @@ import { checkRestarts } from "../file/restarts.ts";
 import type { Channel } from "../io/channel.ts";
 import type { Author } from "../io/write_queue.ts";
 import type { Wait } from "../lock/wait.ts";
-import { either, orNull, type Steps } from "../steps.ts";
+import { either, orNull, runSync, type Steps } from "../steps.ts";
+import { system } from "../sys/current.ts";
 import { followingLinks } from "../sys/file_path.ts";
 import { fileSystemOf } from "../sys/file_system.ts";
 import { pause } from "../sys/pause.ts";
 import { syscall } from "../sys/syscall.ts";
 import type { FilePath, Status } from "../sys/system.ts";
 import { systemError } from "../sys/system_error.ts";
-import { type Batch, NEWLINE } from "./batch.ts";
+import { type Batch, BATCH_SIZE, NEWLINE } from "./batch.ts";
 import { Channels } from "./channels.ts";
 import { openExisting, openMissing, type OpenPlan } from "./open_current.ts";
 import { INTERRUPTED, type Outlet } from "./outlet.ts";
@@ -42,6 +43,8 @@ export class LogFile implements Outlet {
   #size = 0;
   /** The last byte at that size, if this log wrote it. */
   #lastByte: number | undefined;
+  /** The last attempt found the file as this log had left it. */
+  #isAlone = false;
   #interruptions = 0;
   #rotating = false;
 
@@ -99,9 +102,8 @@ export class LogFile implements Outlet {
     const mark = this.#interruptions;
     try {
       const status = yield* this.#lockEnd(wait, mark);
-      if (this.#needsMending(batch, status.size)) {
-        yield* this.#mendEnd(batch, mark);
-      }
+      this.#isAlone = !this.#needsMending(batch, status.size);
+      if (!this.#isAlone) yield* this.#mendEnd(batch, mark);
       let room: number | null = this.#rotator.roomIn(status) -
         (this.#size - status.size);
       if (this.#mustRotate(batch, room)) room = yield* this.#rotate(batch);
@@ -110,9 +112,27 @@ export class LogFile implements Outlet {
       this.#lock!.release();
     } catch (error) {
       this.#throwIfInterrupted(mark);
-      const isSuspect = hasCode(error, ...SUSPECT);
-      if (isSuspect || !batch.isTorn) quietly(() => this.#lock?.release());
-      if (isSuspect) this.#leaveFile();
+      this.#afterFailure(error, batch);
+      throw error;
+    }
+  }
+
+  putAtOnce(batch: Batch, now: number): boolean {
+    const lock = this.#lock;
+    if (!lock || !this.#isAlone || batch.size > BATCH_SIZE) return false;
+    const { status: { id }, durability, writes } = lock.channel;
+    if (durability.failure || writes.leavesThread) return false;
+    try {
+      if (!lock.takeBriefly(this.#size, now)) return false;
+      const status = system().stat(this.#plan.filePath);
+      const fits = status?.id === id &&
+        !this.#needsMending(batch, status.size) &&
+        this.#rotator.roomIn(status) >= batch.size;
+      if (fits) runSync(this.#write(batch, Infinity));
+      lock.release();
+      return fits;
+    } catch (error) {
+      this.#afterFailure(error, batch);
       throw error;
     }
   }
@@ -178,6 +198,12 @@ export class LogFile implements Outlet {
       if (isSame) this.#noteSize(status.size);
       else yield* this.open(wait.timeout > 0 ? GRACE_MS : []);
     }
+  }
+
+  #afterFailure(error: unknown, batch: Batch): void {
+    if (hasCode(error, ...SUSPECT)) this.#leaveFile();
+    else if (batch.isTorn) this.#lock?.keep();
+    else quietly(() => this.#lock?.release());
   }
 
   #leaveFile(): void {

@@ -21,7 +21,7 @@ import { forgive, judge } from "./patience.ts";
 const BLOCKING_PATIENCE_MS = 5000;
 /** The same after an abort, or an error that may be survived. */
 const BRIEF_PATIENCE_MS = 500;
-const SMALL_MEMORY = 1024;
+const SMALL_MEMORY = 1024, MAX_SPARE = 16 * 1024;
 const NO_WAIT = new Wait(0);
 
 export interface QueuePlan {
@@ -168,7 +168,7 @@ export class LogQueue {
   *#drain(): Steps<void> {
     const { timeout, signal } = this.#plan.wait, batches = this.#batches;
     while (batches.length > 0) {
-      const turn = pace();
+      const now = clock(), turn = pace(now);
       if (turn) yield* awaited(turn);
       if (batches.length === 0) break;
       // An abort flushes too, and another writer's lock is soon over.
@@ -176,7 +176,9 @@ export class LogQueue {
         ? this.#afterAbort
         : new Wait(timeout, signal);
       try {
-        yield* this.#outlet.put(batches[0], wait);
+        if (turn || !this.#outlet.putAtOnce?.(batches[0], now)) {
+          yield* this.#outlet.put(batches[0], wait);
+        }
         this.#answer();
       } catch (error) {
         if (error === INTERRUPTED) continue;
@@ -266,7 +268,7 @@ export class LogQueue {
   #shift(): Batch {
     const batch = this.#batches.shift()!;
     this.size -= this.#lastSize = batch.size;
-    if (batch.memory.length === SMALL_MEMORY) this.#spare = batch.memory;
+    if (batch.memory.length <= MAX_SPARE) this.#spare = batch.memory;
     this.#leaveIfIdle();
     return batch;
   }

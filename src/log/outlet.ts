@@ -16,6 +16,8 @@ export interface Outlet {
    * lock only if it fails inside a record, so that the next can finish that.
    */
   put(batch: Batch, wait: Wait): Steps<void>;
+  /** The same, cheaply, where nothing is in the way. Says if it wrote the batch. */
+  putAtOnce?(batch: Batch, now: number): boolean;
   /** An attempt without the lock, as a last resort. Only where that can help. */
   force?(batch: Batch): Steps<void>;
   /** Finishes the write under way, and ends its attempt. */
