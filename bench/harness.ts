@@ -1,6 +1,4 @@
-import { fileURLToPath } from "node:url";
-import { type Child, launch } from "../tests/support/child.ts";
-import { type Runtime, scriptCommand } from "../tests/support/runtimes.ts";
+import type { Stage } from "./stage.ts";
 
 export const MiB = 2 ** 20;
 
@@ -15,18 +13,18 @@ export interface Comparison {
   target?: number;
 }
 
-/** A figure with no peer, whose median should stay under `limit`. */
-export interface Bound {
+/** A figure with no peer. */
+export interface Figure {
   work: string;
   unit: string;
   ours: number[];
-  limit: number;
+  /** What the median should stay under. */
+  limit?: number;
 }
 
-export type Result = Comparison | Bound;
+export type Result = Comparison | Figure;
 
-/** Measures in `dir`, which is empty and is removed afterwards. */
-export type Row = (dir: string) => Promise<Result[]>;
+export type Row = (stage: Stage) => Promise<Result[]>;
 
 export function quantile(samples: number[], share: number): number {
   const sorted = samples.toSorted((a, b) => a - b);
@@ -46,16 +44,17 @@ export async function time(work: () => unknown): Promise<number> {
  * Takes a sample from each contender in turn, each round in another order, so
  * that noise falls on all alike. The first round only warms up.
  */
-export async function interleave<Name extends string>(
+export async function interleave<Name extends string, Sample = number>(
   rounds: number,
-  contenders: Record<Name, () => Promise<number>>,
-): Promise<Record<Name, number[]>> {
+  contenders: { [N in Name]?: () => Promise<Sample> },
+): Promise<Record<Name, Sample[]>> {
   const names = Object.keys(contenders) as Name[];
-  const samples = {} as Record<Name, number[]>;
+  const samples = {} as Record<Name, Sample[]>;
+  for (const name of names) samples[name] = [];
   for (let round = 0; round <= rounds; round++) {
     for (const name of round % 2 ? names : names.toReversed()) {
-      const sample = await contenders[name]();
-      if (round > 0) (samples[name] ??= []).push(sample);
+      const sample = await contenders[name]!();
+      if (round > 0) samples[name].push(sample);
     }
   }
   return samples;
@@ -65,21 +64,4 @@ export function verify(what: string, actual: unknown, expected: unknown): void {
   if (actual !== expected) {
     throw new Error(`Wrong ${what}: ${actual}, not ${expected}`);
   }
-}
-
-/** Gives the function that starts a role of a program in bench/. */
-export function startIn(
-  file: string,
-): (runtime: Runtime, role: string, ...args: unknown[]) => Child {
-  const program = fileURLToPath(new URL(file, import.meta.url));
-  return (runtime, role, ...args) =>
-    launch([...scriptCommand(runtime, program), role, JSON.stringify(args)]);
-}
-
-export const startRole = startIn("programs.ts");
-
-/** Has a child do one round, and gives its answer. */
-export function ask(child: Child): Promise<number> {
-  child.tell();
-  return child.next();
 }

@@ -1,7 +1,7 @@
 // Measures one row in a fresh process, and prints its results as JSON.
 import process from "node:process";
-import { scratch } from "../tests/support/files.ts";
 import { ROWS } from "./rows.ts";
+import { Stage } from "./stage.ts";
 
-using dir = scratch();
-console.log(JSON.stringify(await ROWS[process.argv[2]](dir.root)));
+await using stage = new Stage();
+console.log(JSON.stringify(await ROWS[process.argv[2]](stage)));

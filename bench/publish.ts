@@ -5,7 +5,7 @@ import process from "node:process";
 import { fileURLToPath } from "node:url";
 import { drawChart } from "./chart.ts";
 import { TOPICS } from "./rows.ts";
-import { type Line, table } from "./tables.ts";
+import { costTable, type Line, table } from "./tables.ts";
 
 const PAGE = fileURLToPath(new URL("../docs/performance.md", import.meta.url));
 
@@ -35,8 +35,10 @@ export function publish(lines: Line[]): void {
   }
   const page = fs.readFileSync(PAGE, "utf8").replace(
     /<!-- (\w+) -->[^]*?<!-- end -->/g,
-    (_, topic) =>
-      `<!-- ${topic} -->\n\n${table(tables[topic])}\n\n<!-- end -->`,
+    (_, topic) => {
+      const text = (topic === "costs" ? costTable : table)(tables[topic]);
+      return `<!-- ${topic} -->\n\n${text}\n\n<!-- end -->`;
+    },
   );
   fs.writeFileSync(PAGE, page);
   fs.writeFileSync(PAGE.replace(/md$/, "svg"), drawChart(headlines));

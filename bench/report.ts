@@ -28,8 +28,10 @@ export function ratioOf({ ours, theirs }: Comparison): number {
 
 /** `undefined` if it has no target. */
 export function isMet(result: Result): boolean | undefined {
-  if ("limit" in result) return quantile(result.ours, 0.5) < result.limit;
-  return result.target ? ratioOf(result) >= result.target : undefined;
+  if ("peer" in result) {
+    return result.target ? ratioOf(result) >= result.target : undefined;
+  }
+  return result.limit ? quantile(result.ours, 0.5) < result.limit : undefined;
 }
 
 /** The median, and the quartiles around it. */
@@ -50,14 +52,12 @@ export function tableRow({ runtime, result }: Entry): string {
     NAMES[runtime],
     summary(result.ours, result.unit),
   ];
-  if ("limit" in result) {
+  if (!("peer" in result)) {
     cells.push(
       "",
       "",
       "",
-      verdict(
-        `under ${result.limit}`,
-      ),
+      result.limit ? verdict(`under ${result.limit}`) : "",
     );
   } else {
     const { peer, theirs, unit, target } = result;

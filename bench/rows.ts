@@ -1,5 +1,5 @@
 import type { Row } from "./harness.ts";
-import { contendedLock, longQueues, smallRead } from "./rows/contention.ts";
+import { costs } from "./rows/costs.ts";
 import {
   catchUp,
   idleFollower,
@@ -7,21 +7,26 @@ import {
   lineDelay,
 } from "./rows/following.ts";
 import { largeCopy, largeTransform } from "./rows/large_files.ts";
-import { freeLock, tryLock } from "./rows/locking.ts";
+import { freeLock, longQueues, tryLock } from "./rows/locking.ts";
 import { logAwaited, logRecords, logSyncEach } from "./rows/logging.ts";
-import { nativeLock, saveFile } from "./rows/peers.ts";
-import { queuedUpdates } from "./rows/queued_updates.ts";
-import { readCold, readSmall } from "./rows/reading.ts";
 import {
   idleReaders,
-  pipeFile,
   readCached,
-  serveSmall,
-} from "./rows/streaming.ts";
-import { firstStall } from "./rows/stalls.ts";
+  readCold,
+  readSmall,
+  smallRead,
+} from "./rows/reading.ts";
+import { queuedUpdates, replace, saveFile } from "./rows/saving.ts";
+import { serveSmall } from "./rows/serving.ts";
 import { lines, readByte } from "./rows/text.ts";
-import { fairness, handOverDelay, waitingCost } from "./rows/waiting.ts";
-import { replace, writeLarge, writeSmall } from "./rows/writing.ts";
+import {
+  contendedLock,
+  fairness,
+  firstStall,
+  handOverDelay,
+  waitingCost,
+} from "./rows/waiting.ts";
+import { pipeFile, writeLarge, writeSmall } from "./rows/writing.ts";
 
 export const TOPICS: Record<string, Record<string, Row>> = {
   reading: {
@@ -47,7 +52,6 @@ export const TOPICS: Record<string, Record<string, Row>> = {
   locking: {
     tryLock,
     freeLock,
-    nativeLock,
     contendedLock,
     handOverDelay,
     longQueues,
@@ -64,6 +68,7 @@ export const TOPICS: Record<string, Record<string, Row>> = {
     lineDelay,
     idleFollower,
   },
+  costs: { costs },
 };
 
 export const ROWS: Record<string, Row> = Object.assign(

@@ -1,5 +1,5 @@
-// `deno task bench [row ...]`. Linux only. The latest figures of every row that this
-// checkout has measured then go into docs/performance.md.
+// `deno task bench [row ...]`. Linux only. Once this checkout has measured every
+// row, their latest figures go into docs/performance.md.
 import fs from "node:fs";
 import process from "node:process";
 import { fileURLToPath } from "node:url";
@@ -41,9 +41,11 @@ for (const name of named.length > 0 ? named : Object.keys(ROWS)) {
   }
   fs.writeFileSync(savedAs(name), JSON.stringify(entries));
 }
-const measured = Object.keys(ROWS).filter((row) => fs.existsSync(savedAs(row)));
-publish(
-  measured.flatMap((row) =>
-    linesOf(row, JSON.parse(fs.readFileSync(savedAs(row), "utf8")))
-  ),
-);
+const rows = Object.keys(ROWS);
+if (rows.every((row) => fs.existsSync(savedAs(row)))) {
+  publish(
+    rows.flatMap((row) =>
+      linesOf(row, JSON.parse(fs.readFileSync(savedAs(row), "utf8")))
+    ),
+  );
+}

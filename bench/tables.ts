@@ -24,14 +24,14 @@ export function linesOf(row: string, entries: Entry[]): Line[] {
 function cell(result: Result | undefined): string {
   if (!result) return "";
   const median = `${round(quantile(result.ours, 0.5))}`;
-  const figure = "limit" in result
-    ? median
-    : `${round(ratioOf(result))}x (${median})`;
+  const figure = "peer" in result
+    ? `${round(ratioOf(result))}x (${median})`
+    : median;
   return isMet(result) === false ? `**${figure}**` : figure;
 }
 
 function target(result: Result): string {
-  if ("limit" in result) return `<${result.limit}`;
+  if (!("peer" in result)) return result.limit ? `<${result.limit}` : "";
   return result.target ? `${round(result.target)}x` : "";
 }
 
@@ -40,6 +40,12 @@ export function peerOf({ results }: Line): string {
     Object.values(results).map((result) => "peer" in result ? result.peer : ""),
   );
   return peers.size > 1 ? "the runtime's stream" : [...peers][0];
+}
+
+function markdown(head: string[], body: string[][]): string {
+  return [head, head.map(() => "-"), ...body].map((cells) =>
+    `| ${cells.join(" | ")} |`
+  ).join("\n");
 }
 
 export function table(lines: Line[]): string {
@@ -53,7 +59,14 @@ export function table(lines: Line[]): string {
       [...new Set(results.map(target))].filter(Boolean).join("/"),
     ];
   });
-  return [head, head.map(() => "-"), ...body].map((cells) =>
-    `| ${cells.join(" | ")} |`
-  ).join("\n");
+  return markdown(head, body);
+}
+
+/** For figures that come in pairs: the system calls and the bytes of an operation. */
+export function costTable(lines: Line[]): string {
+  const figures = lines.map(({ results }) => results.node!);
+  const body = [...Map.groupBy(figures, ({ work }) => work)].map((
+    [work, pair],
+  ) => [work, ...pair.map(cell)]);
+  return markdown(["Operation", "System calls", "Bytes of heap"], body);
 }

@@ -1,54 +1,12 @@
-import fs from "node:fs";
 import { join } from "node:path";
-import lockfile from "proper-lockfile";
-import { open } from "../../mod.ts";
-import { createFfi } from "../../src/sys/ffi.ts";
-import { Flock } from "../../src/sys/posix/flock.ts";
-import { Libc } from "../../src/sys/posix/libc.ts";
-import { LINUX } from "../../src/sys/posix/linux_abi.ts";
-import { RW } from "../../tests/support/files.ts";
-import {
-  ask,
-  interleave,
-  type Row,
-  startRole,
-  time,
-  verify,
-} from "../harness.ts";
+import { thisRuntime } from "../../tests/support/runtimes.ts";
+import { interleave, type Result, type Row } from "../harness.ts";
 
-const RANGE = { start: 64, end: 72 };
-
-/** Microseconds for each of `count`. */
-async function each(
-  count: number,
-  loop: (count: number) => unknown,
-): Promise<number> {
-  return await time(() => loop(count)) * 1000 / count;
-}
-
-export const tryLock: Row = async (dir) => {
-  await using file = await open(join(dir, "ours"), RW);
-  const fd = fs.openSync(join(dir, "bare"), "w+");
-  const { fcntl } = new Libc(createFfi(), LINUX);
-  const [lock, unlock] = (["exclusive", null] as const).map((mode) =>
-    new Flock(LINUX.flock).encode("data", RANGE, mode)
-  );
+export const tryLock: Row = async (stage) => {
   const samples = await interleave(31, {
-    ours: () =>
-      each(50_000, (count) => {
-        while (count--) file.tryLock(RANGE)!.release();
-      }),
-    theirs: () =>
-      each(50_000, (count) => {
-        let failed = 0;
-        while (count--) {
-          failed |= fcntl(fd, LINUX.F_OFD_SETLK, lock) |
-            fcntl(fd, LINUX.F_OFD_SETLK, unlock);
-        }
-        verify("result", failed, 0);
-      }),
+    ours: stage.side("locking.tryLock", join(stage.dir, "ours")),
+    theirs: stage.side("locking.bare", join(stage.dir, "bare")),
   });
-  fs.closeSync(fd);
   return [{
     work: "tryLock and release",
     unit: "µs",
@@ -58,59 +16,48 @@ export const tryLock: Row = async (dir) => {
   }];
 };
 
-export const freeLock: Row = async (dir) => {
-  await using file = await open(join(dir, "ours"), RW);
-  // Bun has no lock of its own, so Deno's is the peer for both.
-  await using deno = startRole(
-    "deno",
-    "lockFsFile",
-    join(dir, "a"),
-    3000,
-    "unlock",
-  );
-  await using denoSync = startRole(
-    "deno",
-    "lockFsFile",
-    join(dir, "b"),
-    3000,
-    "unlockSync",
-  );
-  const { ours, fsFile, fsFileSync, proper } = await interleave(15, {
-    ours: () =>
-      each(30_000, async (count) => {
-        while (count--) (await file.lock(RANGE)).release();
-      }),
-    fsFile: () => ask(deno),
-    fsFileSync: () => ask(denoSync),
-    proper: () =>
-      each(300, async (count) => {
-        while (count--) await (await lockfile.lock(file.path))();
-      }),
+export const freeLock: Row = async (stage) => {
+  const path = (name: string): string => join(stage.dir, name);
+  const fsFile = (unlock: string): () => Promise<number> =>
+    stage.sideOn("deno", "locking.fsFile", path(unlock), unlock);
+  const { ours, ...peers } = await interleave(15, {
+    ours: stage.side("locking.lock", path("ours")),
+    "FsFile.lock and unlock": fsFile("unlock"),
+    "FsFile.lock and unlockSync": fsFile("unlockSync"),
+    "proper-lockfile": stage.side("locking.properLockfile", path("proper")),
+    // Its waits call into libuv, which only Node.js has.
+    ...thisRuntime === "node" &&
+      { "fs-native-extensions": stage.side("locking.addon", path("addon")) },
   });
+  const targets: Record<string, number> = {
+    "FsFile.lock and unlock": 5,
+    "proper-lockfile": 40,
+  };
   const work = "await lock() and release";
-  return [
-    {
-      work,
-      unit: "µs",
-      peer: "FsFile.lock and unlock",
-      ours,
-      theirs: fsFile,
-      target: 5,
-    },
-    {
-      work,
-      unit: "µs",
-      peer: "FsFile.lock and unlockSync",
-      ours,
-      theirs: fsFileSync,
-    },
-    {
-      work,
-      unit: "µs",
-      peer: "proper-lockfile",
-      ours,
-      theirs: proper,
-      target: 40,
-    },
-  ];
+  return Object.entries(peers).map(([peer, theirs]) => (
+    { work, unit: "µs", peer, ours, theirs, target: targets[peer] }
+  ));
+};
+
+export const longQueues: Row = async (stage) => {
+  const results: Result[] = [];
+  for (
+    const [shape, total, work] of [
+      ["writes", 100_000, "Each of 100,000 queued writes"],
+      ["one", 10_000, "Each of 10,000 waiters, one range"],
+      ["mixed", 10_000, "Each of 10,000 waiters, mixed ranges"],
+    ] as const
+  ) {
+    const side = (atOnce: number): () => Promise<number> => {
+      const path = join(stage.dir, `${shape}-${atOnce}`);
+      return stage.side("locking.queue", path, shape, total, atOnce);
+    };
+    const samples = await interleave(shape === "writes" ? 5 : 15, {
+      ours: side(total),
+      theirs: side(total / 10),
+    });
+    const peer = "ours with a tenth as many";
+    results.push({ work, unit: "µs", peer, ...samples, target: 1 / 1.3 });
+  }
+  return results;
 };

@@ -1,48 +1,44 @@
-import fs from "node:fs";
 import { join } from "node:path";
-import { fileURLToPath } from "node:url";
-import { promisify } from "node:util";
-import { openLog } from "../../mod.ts";
-import { crowd, launch } from "../../tests/support/child.ts";
-import { scriptCommand, thisRuntime } from "../../tests/support/runtimes.ts";
-import { consume, LINE } from "../data.ts";
-import {
-  ask,
-  interleave,
-  type Result,
-  type Row,
-  startRole,
-  time,
-  verify,
-} from "../harness.ts";
+import { checked, chunkOf, LINE, repeated } from "../data.ts";
+import { interleave, type Result, type Row, time } from "../harness.ts";
+import type { Stage } from "../stage.ts";
 
-const RECORD = new TextEncoder().encode(LINE);
-const RECORDS = 200_000;
+const RECORD = chunkOf(LINE.length);
 
-export const logRecords: Row = async (dir) => {
-  const path = join(dir, "app.log");
+/** Gives the microseconds for each of `count` records. */
+function appender(
+  stage: Stage,
+  way: string,
+  count: number,
+): () => Promise<number> {
+  const path = join(stage.dir, "app.log");
+  const sample = stage.side("logging.append", way, path, count);
+  return checked(path, repeated(RECORD, count), sample);
+}
+
+export const logRecords: Row = async (stage) => {
+  const path = join(stage.dir, "app.log"), records = 200_000;
   const results: Result[] = [];
-  for (const count of [1, 4]) {
-    await using ours = crowd(
-      count,
-      () => startRole(thisRuntime, "log", path, RECORDS, "ours"),
-    );
-    await using theirs = crowd(
-      count,
-      () => startRole(thisRuntime, "log", path, RECORDS, "sonic"),
-    );
-    const run = ({ children }: typeof ours) => async (): Promise<number> => {
-      const elapsed = await time(() => Promise.all(children.map(ask)));
-      verify("content", consume(path, RECORD, count * RECORDS), true);
-      return elapsed;
+  for (
+    const [length, who] of [[1, "1 process"], [
+      4,
+      "each of 4 processes",
+    ]] as const
+  ) {
+    const sum = repeated(RECORD, length * records);
+    const side = (way: string): () => Promise<number> => {
+      const sides = Array.from(
+        { length },
+        () => stage.side("logging.append", way, path, records),
+      );
+      const all = () => Promise.all(sides.map((side) => side()));
+      return checked(path, sum, () => time(all));
     };
     const samples = await interleave(11, {
-      ours: run(ours),
-      theirs: run(theirs),
+      ours: side("bursts"),
+      theirs: side("sonicBoom"),
     });
-    const work = `200,000 log records, ${
-      count === 1 ? "1 process" : `each of ${count} processes`
-    }`;
+    const work = `200,000 log records, ${who}`;
     results.push({
       work,
       unit: "ms",
@@ -54,77 +50,23 @@ export const logRecords: Row = async (dir) => {
   return results;
 };
 
-export const logAwaited: Row = async (dir) => {
-  const path = join(dir, "app.log"), count = 20_000;
-  const program = fileURLToPath(new URL("./logging_side.ts", import.meta.url));
-  const start = (side: string) =>
-    launch([
-      ...scriptCommand(thisRuntime, program),
-      "append",
-      JSON.stringify([side, path, count]),
-    ]);
-  await using ours = start("ours");
-  await using theirs = start("theirs");
-  const round = (child: typeof ours) => async (): Promise<number> => {
-    const elapsed = await ask(child);
-    verify("content", consume(path, RECORD, count), true);
-    return elapsed;
-  };
-  const samples = await interleave(11, {
-    ours: round(ours),
-    theirs: round(theirs),
+export const logAwaited: Row = async (stage) => {
+  const samples = await interleave(21, {
+    ours: appender(stage, "awaited", 10_000),
+    theirs: appender(stage, "writeSync", 10_000),
   });
-  return [{
-    work: "Awaited log record, one at a time",
-    unit: "µs",
-    peer: "fs.writeSync",
-    ...samples,
-    target: 0.2,
-  }];
+  const work = "Awaited log record, one at a time";
+  return [{ work, unit: "µs", peer: "fs.writeSync", ...samples, target: 0.2 }];
 };
 
-export const logSyncEach: Row = async (dir) => {
-  const path = join(dir, "app.log");
-  const appenders = 64, rounds = 20;
-  const run = async (append: () => Promise<unknown>): Promise<number> => {
-    const elapsed = await time(() =>
-      Promise.all(Array.from({ length: appenders }, async () => {
-        for (let i = 0; i < rounds; i++) await append();
-      }))
-    );
-    verify("content", consume(path, RECORD, appenders * rounds), true);
-    return elapsed * 1000 / appenders / rounds;
-  };
-  const withFile =
-    (append: (fd: number) => Promise<unknown>) => async (): Promise<number> => {
-      const fd = fs.openSync(path, "a");
-      const sample = await run(() => append(fd));
-      fs.closeSync(fd);
-      return sample;
-    };
-  let turn: Promise<unknown> = Promise.resolve();
-  const { ours, awaited, blocking } = await interleave(11, {
-    async ours() {
-      await using log = await openLog(path, { syncEach: true });
-      return await run(() => log.append(LINE));
-    },
-    awaited: withFile((fd) =>
-      turn = turn.then(() => {
-        fs.writeSync(fd, RECORD);
-        return promisify(fs.fdatasync)(fd);
-      })
-    ),
-    blocking: withFile((fd) => {
-      fs.writeSync(fd, RECORD);
-      return Promise.resolve(fs.fdatasyncSync(fd));
-    }),
+export const logSyncEach: Row = async (stage) => {
+  const { ours, awaited, blocking } = await interleave(15, {
+    ours: appender(stage, "syncEach", 1280),
+    awaited: appender(stage, "awaitedSync", 1280),
+    blocking: appender(stage, "blockingSync", 1280),
   });
-  const row = {
-    work: "syncEach record, 64 appenders",
-    unit: "µs",
-    ours,
-    target: 20,
-  };
+  const work = "syncEach record, 64 appenders";
+  const row = { work, unit: "µs", ours, target: 20 };
   return [
     { ...row, peer: "write and awaited fdatasync", theirs: awaited },
     { ...row, peer: "write and blocking fdatasync", theirs: blocking },

@@ -1,63 +1,82 @@
 import { execFileSync } from "node:child_process";
-import { openReadable } from "../../mod.ts";
-import { drain, makeFile } from "../data.ts";
-import { interleave, MiB, type Row, time, verify } from "../harness.ts";
-import { nativeReadable, READER } from "../native.ts";
+import fs from "node:fs";
+import { join } from "node:path";
+import { thisRuntime } from "../../tests/support/runtimes.ts";
+import { LINE, makeFile } from "../data.ts";
+import { interleave, MiB, type Row } from "../harness.ts";
+import { READER } from "../native_streams.ts";
 
-const SIZE = 256 * MiB;
-
-type Opener = (path: string) => Promise<ReadableStream<Uint8Array>>;
-
-function timeStreams(
-  open: Opener,
-  path: string,
-  size: number,
-  count = 1,
-): Promise<number> {
-  return time(async () => {
-    for (let i = 0; i < count; i++) {
-      verify("size", await drain(await open(path)), size);
-    }
+export const readCached: Row = async (stage) => {
+  const path = makeFile(stage.dir, "big", 256 * MiB);
+  const { ours, theirs, bare, byob } = await interleave(15, {
+    ours: stage.side("reading.stream", path, "ours"),
+    theirs: stage.side("reading.stream", path, "theirs"),
+    bare: stage.side("reading.stream", path, "bare"),
+    byob: stage.side("reading.stream", path, "byob"),
   });
-}
+  const work = "Stream 256 MiB, cached", unit = "ms";
+  const target = thisRuntime === "deno" ? 2 : 1;
+  return [
+    { work, unit, peer: READER, ours, theirs, target },
+    { work, unit, peer: "a bare byte stream", ours, theirs: bare },
+    { work: `${work}, BYOB reader`, unit, peer: READER, ours: byob, theirs },
+  ];
+};
 
-export const readCold: Row = async (dir) => {
-  const path = makeFile(dir, "big", SIZE);
-  const cold = (open: Opener) => (): Promise<number> => {
-    execFileSync("dd", [
-      `if=${path}`,
-      "iflag=nocache",
-      "count=0",
-      "status=none",
-    ]);
-    return timeStreams(open, path, SIZE);
+export const readCold: Row = async (stage) => {
+  const path = makeFile(stage.dir, "big", 256 * MiB);
+  const drop = [`if=${path}`, "iflag=nocache", "count=0", "status=none"];
+  const cold = (way: string): () => Promise<number> => {
+    const sample = stage.side("reading.stream", path, way);
+    return () => {
+      execFileSync("dd", drop);
+      return sample();
+    };
   };
-  const samples = await interleave(15, {
-    ours: cold(openReadable),
-    theirs: cold(nativeReadable),
+  const samples = await interleave(9, {
+    ours: cold("ours"),
+    theirs: cold("theirs"),
+  });
+  const work = "Stream 256 MiB, cache dropped";
+  return [{ work, unit: "ms", peer: READER, ...samples, target: 1 }];
+};
+
+export const readSmall: Row = async (stage) => {
+  const path = makeFile(stage.dir, "small", 4096);
+  // The milliseconds for a thousand are the microseconds for each.
+  const samples = await interleave(31, {
+    ours: stage.side("reading.stream", path, "ours", 1000),
+    theirs: stage.side("reading.stream", path, "theirs", 1000),
+  });
+  const work = "Stream 4 KiB, open to close";
+  return [{ work, unit: "µs", peer: READER, ...samples, target: 1 }];
+};
+
+export const smallRead: Row = async (stage) => {
+  const path = makeFile(stage.dir, "file", 4096);
+  const samples = await interleave(31, {
+    ours: stage.side("reading.read", path, 10_000),
+    theirs: stage.side("reading.readBare", path, 10_000),
   });
   return [{
-    work: "Stream 256 MiB, cache dropped",
-    unit: "ms",
-    peer: READER,
+    work: "file.read of 64 bytes",
+    unit: "µs",
+    peer: "its three bare system calls",
     ...samples,
-    target: 1,
+    target: 0.8,
   }];
 };
 
-export const readSmall: Row = async (dir) => {
-  const path = makeFile(dir, "small", 4096);
-  const each = (open: Opener) => async (): Promise<number> =>
-    await timeStreams(open, path, 4096, 2000) / 2;
-  const samples = await interleave(21, {
-    ours: each(openReadable),
-    theirs: each(nativeReadable),
+export const idleReaders: Row = async (stage) => {
+  const paths = Array.from({ length: 1000 }, (_, n) => join(stage.dir, `${n}`));
+  for (const path of paths) fs.writeFileSync(path, LINE);
+  const { one, each } = await interleave(3, {
+    one: stage.side("reading.idle", paths.map(() => paths[0])),
+    each: stage.side("reading.idle", paths),
   });
-  return [{
-    work: "Stream 4 KiB, open to close",
-    unit: "µs",
-    peer: READER,
-    ...samples,
-    target: 1,
-  }];
+  const unit = "% of a core", limit = 1;
+  return [
+    { work: "1,000 idle readers of one file", unit, ours: one, limit },
+    { work: "1,000 idle readers of 1,000 files", unit, ours: each, limit },
+  ];
 };

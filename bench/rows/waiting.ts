@@ -1,137 +1,116 @@
 import { join } from "node:path";
-import process from "node:process";
 import { setTimeout as sleep } from "node:timers/promises";
-import { type LockOptions, open } from "../../mod.ts";
-import { type Child, crowd } from "../../tests/support/child.ts";
-import { RW } from "../../tests/support/files.ts";
-import { thisRuntime } from "../../tests/support/runtimes.ts";
-import {
-  ask,
-  interleave,
-  type Result,
-  type Row,
-  startRole,
-  time,
-} from "../harness.ts";
+import type { LockOptions } from "../../mod.ts";
+import { crowd } from "../../tests/support/child.ts";
+import { type Runtime, thisRuntime } from "../../tests/support/runtimes.ts";
+import { interleave, quantile, type Result, type Row } from "../harness.ts";
+import { ask, type Stage } from "../stage.ts";
 
-async function handOver(holder: Child, waiter: Child): Promise<number> {
-  await ask(holder);
-  const granted = ask(waiter);
-  await sleep(200);
-  const released = await ask(holder);
-  return await granted - released;
-}
+const peer = "Deno's FsFile.lock";
 
-export const handOverDelay: Row = async (dir) => {
-  await using holder = startRole(
-    thisRuntime,
-    "holdAndStamp",
-    join(dir, "ours"),
-    "ours",
-  );
-  await using waiter = startRole(
-    thisRuntime,
-    "waitAndStamp",
-    join(dir, "ours"),
-    "ours",
-  );
-  await using denoHolder = startRole(
-    "deno",
-    "holdAndStamp",
-    join(dir, "deno"),
-    "deno",
-  );
-  await using denoWaiter = startRole(
-    "deno",
-    "waitAndStamp",
-    join(dir, "deno"),
-    "deno",
-  );
-  const samples = await interleave(41, {
-    ours: () => handOver(holder, waiter),
-    theirs: () => handOver(denoHolder, denoWaiter),
+export const contendedLock: Row = async (stage) => {
+  const side = (runtime: Runtime, kind: string) => {
+    const path = join(stage.dir, kind);
+    const sides = Array.from(
+      { length: 8 },
+      () => stage.sideOn(runtime, "waiting.contend", path, kind),
+    );
+    return async () => (await Promise.all(sides.map((side) => side()))).flat();
+  };
+  const { ours, theirs } = await interleave(11, {
+    ours: side(thisRuntime, "ours"),
+    theirs: side("deno", "deno"),
   });
-  return [{
-    work: "Hand-over after a 200 ms wait",
-    unit: "µs",
-    peer: "Deno's FsFile.lock",
-    ...samples,
-    target: 1 / 1.3,
-  }];
-};
-
-export const waitingCost: Row = async (dir) => {
-  await using file = await open(join(dir, "held"), RW);
-  await using holder = startRole(
-    thisRuntime,
-    "holdAndStamp",
-    file.path,
-    "ours",
+  const by = (figure: (waits: number[]) => number) => (
+    { peer, ours: ours.map(figure), theirs: theirs.map(figure), target: 1 }
   );
-  await ask(holder);
-  const waiting = file.lock();
-  const { ours } = await interleave(5, {
-    async ours() {
-      const before = process.cpuUsage();
-      const elapsed = await time(() => sleep(2000));
-      const { user, system } = process.cpuUsage(before);
-      return (user + system) / 10 / elapsed;
-    },
-  });
-  await ask(holder);
-  await waiting;
-  return [{
-    work: "Processor time while waiting",
-    unit: "% of a core",
-    ours,
-    limit: 0.3,
-  }];
-};
-
-async function timeToGetIn(
-  work: string,
-  path: string,
-  count: number,
-  options: LockOptions,
-  hold: number,
-): Promise<Result[]> {
-  await using file = await open(path, RW);
-  await using rivals = crowd(
-    count,
-    () => startRole(thisRuntime, "relock", path, options, hold),
-  );
-  await rivals.go();
-  const { ours } = await interleave(40, {
-    async ours() {
-      await sleep(30);
-      while (!file.probe()) await sleep(1);
-      return time(async () => (await file.lock()).release());
-    },
-  });
+  const work = "8 processes take one lock for 50 µs";
   return [
-    { work, unit: "ms", ours, limit: 100 },
+    { work, unit: "µs", ...by((waits) => 1e6 / waits.length) },
     {
-      work: `${work}, worst of 40`,
+      work: `${work}, p99 wait`,
       unit: "ms",
-      ours: [Math.max(...ours)],
-      limit: 100,
+      ...by((waits) => quantile(waits, 0.99)),
     },
   ];
+};
+
+export const handOverDelay: Row = async (stage) => {
+  const side = (runtime: Runtime, kind: string): () => Promise<number> => {
+    const path = join(stage.dir, kind);
+    const holder = stage.sideOn(runtime, "waiting.holdAndStamp", path, kind);
+    const waiter = stage.sideOn(runtime, "waiting.waitAndStamp", path, kind);
+    return async () => {
+      await holder();
+      const granted = waiter();
+      await sleep(200);
+      const released = await holder();
+      return await granted - released;
+    };
+  };
+  const samples = await interleave(31, {
+    ours: side(thisRuntime, "ours"),
+    theirs: side("deno", "deno"),
+  });
+  const work = "Hand-over after a 200 ms wait";
+  return [{ work, unit: "µs", peer, ...samples, target: 1 / 1.3 }];
+};
+
+/** Gives the path of a file that another process has locked. */
+async function heldFile(stage: Stage): Promise<string> {
+  const path = join(stage.dir, "held");
+  await ask(stage.start("waiting.holdAndStamp", path, "ours"));
+  return path;
 }
 
-export const fairness: Row = async (dir) => [
-  ...await timeToGetIn(
-    "A writer among 4 processes of 10 ms readers",
-    join(dir, "a"),
-    4,
-    { mode: "shared" },
-    10,
-  ),
-  ...await timeToGetIn(
-    "A waiter against a tight relock loop",
-    join(dir, "b"),
-    1,
-    {},
-    0,
-  ),
-];
+export const waitingCost: Row = async (stage) => {
+  const { ours } = await interleave(5, {
+    ours: stage.side("waiting.waitIdly", await heldFile(stage)),
+  });
+  const work = "Processor time while waiting";
+  return [{ work, unit: "% of a core", ours, limit: 0.3 }];
+};
+
+export const firstStall: Row = async (stage) => {
+  const held = await heldFile(stage);
+  const { wait, write } = await interleave(11, {
+    wait: () => stage.once("first_use.wait", held),
+    write: () => stage.once("first_use.write", join(stage.dir, "written")),
+  });
+  const work = "Longest stall of the event loop in a process's first";
+  return [
+    { work: `${work} long wait`, unit: "ms", ours: wait, limit: 10 },
+    { work: `${work} write on a helper`, unit: "ms", ours: write, limit: 10 },
+  ];
+};
+
+export const fairness: Row = async (stage) => {
+  const timeToGetIn = async (
+    work: string,
+    count: number,
+    options: LockOptions,
+    hold: number,
+  ): Promise<Result> => {
+    const path = join(stage.dir, `${count}`);
+    await using rivals = crowd(
+      count,
+      () => stage.start("waiting.relock", path, options, hold),
+    );
+    await rivals.go();
+    const { ours } = await interleave(40, {
+      ours: stage.side("waiting.getIn", path),
+    });
+    const worst = [Math.max(...ours)];
+    return {
+      work: `${work}, worst of 40`,
+      unit: "ms",
+      ours: worst,
+      limit: 100,
+    };
+  };
+  const readers = "A writer among 4 processes of 10 ms readers";
+  return [
+    await timeToGetIn(readers, 4, { mode: "shared" }, 10),
+    await timeToGetIn("A waiter against a tight relock loop", 1, {}, 0),
+  ];
+};

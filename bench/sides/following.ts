@@ -1,23 +1,19 @@
-// The other processes of the benchmarks of followers.
 import fs from "node:fs";
 import { join } from "node:path";
 import process from "node:process";
 import { createInterface } from "node:readline";
 import { setTimeout as sleep } from "node:timers/promises";
-import { followLines } from "../mod.ts";
-import { play, say } from "../tests/support/role.ts";
-import { LINE } from "./data.ts";
-import { MiB, time, verify } from "./harness.ts";
+import { followLines } from "../../mod.ts";
+import { play, say } from "../../tests/support/role.ts";
+import { LINE } from "../data.ts";
+import { time, verify } from "../harness.ts";
+import { idleCost, memory, rounds } from "./rounds.ts";
 
 async function report(count: number, read: () => Promise<number>) {
   const milliseconds = await time(async () =>
     verify("number of lines", await read(), count)
   );
-  const status = fs.readFileSync("/proc/self/status", "utf8");
-  say({
-    milliseconds,
-    peak: Number(/VmHWM:\s*(\d+)/.exec(status)![1]) * 1024 / MiB,
-  });
+  say({ milliseconds, peak: memory("VmHWM") });
 }
 
 await play({
@@ -42,6 +38,34 @@ await play({
       }
       return seen;
     }),
+
+  last: (path: string) =>
+    rounds(() =>
+      time(async () => {
+        let count = 0;
+        for await (const { text } of followLines(path, { last: 10 })) {
+          verify("line", text, LINE.trimEnd());
+          if (++count === 10) break;
+        }
+      })
+    ),
+
+  delay(path: string) {
+    const reader = followLines(path).getReader();
+    return rounds(async () => {
+      const line = reader.read();
+      await sleep(100);
+      return await time(async () => {
+        fs.appendFileSync(path, LINE);
+        verify("line", (await line).value?.text, LINE.trimEnd());
+      });
+    });
+  },
+
+  idle(path: string) {
+    followLines(path, { from: "end" }).getReader().read();
+    return rounds(idleCost);
+  },
 
   /** Writes to other files, about 10,000 times a second. */
   async neighbour(dir: string) {

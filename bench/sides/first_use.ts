@@ -1,13 +1,13 @@
 // Processes that start their first helper thread, and say how long the event
 // loop stood still. They import little, so that nothing has warmed up.
 import { setTimeout as sleep } from "node:timers/promises";
-import { open } from "../mod.ts";
-import { system } from "../src/sys/current.ts";
-import { RW } from "../tests/support/files.ts";
-import { observe } from "../tests/support/kernel.ts";
-import { play, say } from "../tests/support/role.ts";
-import { sleepersOn } from "../tests/support/sleepers.ts";
-import { verify } from "./harness.ts";
+import { open } from "../../mod.ts";
+import { system } from "../../src/sys/current.ts";
+import { RW } from "../../tests/support/files.ts";
+import { observe } from "../../tests/support/kernel.ts";
+import { play, say } from "../../tests/support/role.ts";
+import { sleepersOn } from "../../tests/support/sleepers.ts";
+import { verify } from "../harness.ts";
 
 /** The most that a timer of 1 ms is late, during `work`. */
 async function longestStall(work: () => Promise<void>): Promise<number> {

@@ -10,12 +10,12 @@ declare const Bun: {
   };
 };
 
-export const onDeno = thisRuntime === "deno";
+const onDeno = thisRuntime === "deno";
 
 export const READER = {
   deno: "FsFile.readable",
   bun: "Bun.file().stream()",
-  node: "Readable.toWeb(createReadStream)",
+  node: "fs.createReadStream",
 }[thisRuntime];
 export const WRITER = {
   deno: "FsFile.writable",
