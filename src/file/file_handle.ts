@@ -27,8 +27,9 @@ import {
 import { syscall } from "../sys/syscall.ts";
 import type { Status } from "../sys/system.ts";
 import type { LockableFile, LockOptions } from "./lockable_file.ts";
-import { operate, read, readAt, truncateTo, writeAt } from "./operations.ts";
+import { operate, readAt, truncateTo, writeAt } from "./operations.ts";
 import { HeldLock, type RangeLock } from "./range_lock.ts";
+import { clock } from "../sys/timers.ts";
 
 interface CursorPlan {
   readonly claim: Claim;
@@ -88,12 +89,19 @@ export class FileHandle implements LockableFile {
     return createWritable(this.#channel, planWritable(check, options, append));
   }
 
-  read(
+  async read(
     position: number,
     length: number,
     options: WaitOptions = {},
   ): Promise<Uint8Array<ArrayBuffer>> {
-    return read(this.#channel, position, length, options);
+    const now = clock();
+    const read = readAt(this.#channel, position, length, options, now);
+    if (!(read instanceof Uint8Array)) {
+      return await operate(this.#channel, read);
+    }
+    const turn = pace(now);
+    if (turn) await turn;
+    return read;
   }
 
   readSync(
@@ -101,7 +109,8 @@ export class FileHandle implements LockableFile {
     length: number,
     options: WaitOptions = {},
   ): Uint8Array<ArrayBuffer> {
-    return runSync(readAt(this.#channel, position, length, options));
+    const read = readAt(this.#channel, position, length, options, clock());
+    return read instanceof Uint8Array ? read : runSync(read);
   }
 
   async write(
@@ -109,14 +118,15 @@ export class FileHandle implements LockableFile {
     chunk: Chunk,
     options: WaitOptions = {},
   ): Promise<void> {
-    await operate(
-      this.#channel,
-      writeAt(this.#channel, position, chunk, options),
-    );
+    const now = clock();
+    const steps = writeAt(this.#channel, position, chunk, options, now);
+    const delay = steps ? operate(this.#channel, steps) : pace(now);
+    if (delay) await delay;
   }
 
   writeSync(position: number, chunk: Chunk, options: WaitOptions = {}): void {
-    runSync(writeAt(this.#channel, position, chunk, options));
+    const steps = writeAt(this.#channel, position, chunk, options, clock());
+    if (steps) runSync(steps);
   }
 
   async lock(options: LockOptions & WaitOptions = {}): Promise<RangeLock> {

@@ -1,5 +1,5 @@
 import type { Chunk } from "../arguments.ts";
-import { Failures, quietly } from "../failures.ts";
+import { Failures } from "../failures.ts";
 import { Wait, type WaitOptions } from "../lock/wait.ts";
 import type { LockMode, Range } from "../range.ts";
 import type { Channel } from "../io/channel.ts";
@@ -7,7 +7,7 @@ import { pace } from "../io/pace.ts";
 import { trim } from "../io/reads.ts";
 import { syscall } from "../sys/syscall.ts";
 import { runAsync, type Steps } from "../steps.ts";
-import { clock } from "../sys/timers.ts";
+import { readAtOnce, SHORT_SIZE, writeAtOnce } from "./at_once.ts";
 
 /**
  * Single reads, writes and truncations, each under a lock of its own. One that
@@ -16,8 +16,7 @@ import { clock } from "../sys/timers.ts";
  * @module
  */
 
-/** A longer read asks for the file's size before it allocates. */
-const BLIND_READ_SIZE = 64 * 1024;
+type Bytes = Uint8Array<ArrayBuffer>;
 
 /** `work` may call `unlock` as soon as it is over. */
 function* underLock<T>(
@@ -53,87 +52,42 @@ export async function operate<T>(
   return result;
 }
 
-/**
- * The commonest read, in three system calls: a short one of cached bytes, which
- * nobody holds or is writing. Gives `undefined` for any other.
- */
-function readAtOnce(
-  { locks, reads, buffers }: Channel,
-  range: Range,
-  now: number,
-): Uint8Array<ArrayBuffer> | undefined {
-  const length = range.end - range.start;
-  if (length === 0 || length > BLIND_READ_SIZE || !buffers.isIdle) return;
+function* readLocked(channel: Channel, range: Range): Steps<Bytes> {
+  const position = range.start;
+  let length = range.end - position;
+  yield* channel.buffers.flushing();
+  // A long read asks for the file's size before it allocates.
+  if (length > SHORT_SIZE) {
+    const { size } = yield* syscall("fstat", channel.file);
+    length = Math.max(0, Math.min(length, size - position));
+  }
   const bytes = new Uint8Array(length);
-  if (!locks.tryLockBriefly(range, "shared", now)) return;
-  let count: number | undefined;
-  try {
-    count = reads.fillAtOnce(bytes, range.start);
-  } catch (error) {
-    quietly(() => locks.unlockBriefly(range));
-    throw error;
-  }
-  locks.unlockBriefly(range);
-  if (count !== undefined) return count < length ? trim(bytes, count) : bytes;
+  return trim(bytes, yield* channel.reads.filling(bytes, position));
 }
 
-export async function read(
-  channel: Channel,
-  position: number,
-  length: number,
-  options: WaitOptions,
-): Promise<Uint8Array<ArrayBuffer>> {
-  const check = channel.begin("read", "read");
-  const range = check.span(position, length), now = clock();
-  const wait = Wait.from(check, options);
-  wait.signal?.throwIfAborted();
-  const bytes = readAtOnce(channel, range, now);
-  if (!bytes) {
-    return await operate(channel, readRange(channel, range, wait));
-  }
-  const turn = pace(now);
-  if (turn) await turn;
-  return bytes;
-}
-
+/** Gives the bytes if it could read them at once, and else the steps to them. */
 export function readAt(
   channel: Channel,
   position: number,
   length: number,
   options: WaitOptions,
-): Steps<Uint8Array<ArrayBuffer>> {
+  now: number,
+): Bytes | Steps<Bytes> {
   const check = channel.begin("read", "read");
-  return readRange(
-    channel,
-    check.span(position, length),
-    Wait.from(check, options),
-  );
+  const range = check.span(position, length), wait = Wait.from(check, options);
+  wait.signal?.throwIfAborted();
+  return readAtOnce(channel, range, now) ??
+    underLock(channel, range, "shared", wait, () => readLocked(channel, range));
 }
 
-function readRange(
-  channel: Channel,
-  range: Range,
-  wait: Wait,
-): Steps<Uint8Array<ArrayBuffer>> {
-  return underLock(channel, range, "shared", wait, function* () {
-    const position = range.start;
-    let length = range.end - position;
-    yield* channel.buffers.flushing();
-    if (length > BLIND_READ_SIZE) {
-      const { size } = yield* syscall("fstat", channel.file);
-      length = Math.max(0, Math.min(length, size - position));
-    }
-    const bytes = new Uint8Array(length);
-    return trim(bytes, yield* channel.reads.filling(bytes, position));
-  });
-}
-
+/** Gives the steps that write, unless it could do so at once. */
 export function writeAt(
   channel: Channel,
   position: number,
   chunk: Chunk,
   options: WaitOptions,
-): Steps<void> {
+  now: number,
+): Steps<void> | undefined {
   const check = channel.begin("write", "write");
   if (channel.file.append) {
     throw check.typeError(
@@ -143,11 +97,30 @@ export function writeAt(
   const bytes = check.bytes(chunk);
   const range = check.span(position, bytes.length);
   const wait = Wait.from(check, options);
+  wait.signal?.throwIfAborted();
+  if (writeAtOnce(channel, range, bytes, now)) return;
   return underLock(channel, range, "exclusive", wait, (unlock) => {
     channel.throwIfReleased("write");
     channel.buffers.vacate(range);
     return channel.writes.writing(bytes, position, unlock);
   });
+}
+
+/** Gives `false` if the file has shrunk, during the wait, past the start of the lock. */
+function* truncateLocked(
+  channel: Channel,
+  range: Range,
+  length: number,
+): Steps<boolean> {
+  yield* channel.buffers.flushing();
+  const { size } = yield* syscall("fstat", channel.file);
+  channel.throwIfReleased("truncate");
+  if (size < range.start) return false;
+  channel.buffers.vacate(range);
+  yield* channel.truncate(length, size);
+  // A cursor may have read the old bytes again while that ran.
+  channel.buffers.vacate(range);
+  return true;
 }
 
 export function* truncateTo(
@@ -162,24 +135,7 @@ export function* truncateTo(
     // Growing the file changes the bytes between the two ends too.
     const { size } = yield* syscall("fstat", channel.file);
     const range = { start: Math.min(length, size), end: Infinity };
-    const done = yield* underLock(
-      channel,
-      range,
-      "exclusive",
-      wait,
-      function* () {
-        yield* channel.buffers.flushing();
-        const { size } = yield* syscall("fstat", channel.file);
-        channel.throwIfReleased("truncate");
-        // It has shrunk during the wait, past the start of the lock.
-        if (size < range.start) return false;
-        channel.buffers.vacate(range);
-        yield* channel.truncate(length, size);
-        // A cursor may have read the old bytes again while that ran.
-        channel.buffers.vacate(range);
-        return true;
-      },
-    );
-    if (done) return;
+    const cut = (): Steps<boolean> => truncateLocked(channel, range, length);
+    if (yield* underLock(channel, range, "exclusive", wait, cut)) return;
   }
 }

@@ -23,7 +23,7 @@ export interface RangeLock extends LockInfo, Disposable, AsyncDisposable {
   readonly held: boolean;
   /** Flushes the handle's buffers and unlocks. A second call does nothing. */
   release(): void;
-  /** Makes the lock shared, with no gap in which another writer could enter. */
+  /** Makes the lock shared, with no moment in which another writer could enter. */
   downgrade(): void;
   /**
    * Makes the lock exclusive, or gives `false` and leaves it shared. There is no

@@ -28,6 +28,11 @@ const files = new Map<string, FileState>();
 const lookUp: Lookup = (id, range, mode) =>
   files.get(id)?.table.holderOf(range, mode)?.granted;
 
+/** Whether nothing in this thread holds or awaits any of a file. */
+export function isUnclaimed(id: string): boolean {
+  return files.get(id)?.table.isEmpty ?? true;
+}
+
 /**
  * `"locked"` and `"gated"` are the doing of another thread or process; a claim
  * is one of this thread's that stands in the way.

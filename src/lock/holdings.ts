@@ -117,9 +117,9 @@ export class Holdings {
 
   /** Shared in pieces, since one call would weaken the exclusive bytes among them. */
   #missing(range: Range, mode: LockMode): Range[] {
-    const gaps = this.#exclusive.gaps(range);
-    if (mode === "exclusive") return gaps.length > 0 ? [range] : gaps;
-    return gaps.filter((piece) => this.#shared.gaps(piece).length > 0);
+    const holes = this.#exclusive.holesIn(range);
+    if (mode === "exclusive") return holes.length > 0 ? [range] : holes;
+    return holes.filter((piece) => this.#shared.holesIn(piece).length > 0);
   }
 
   /** All or nothing. */
@@ -145,9 +145,9 @@ export class Holdings {
       if (start >= end || to === from) return;
       this.#unlock({ start, end }, to);
     };
-    for (const piece of this.#exclusive.gaps(range)) {
+    for (const piece of this.#exclusive.holesIn(range)) {
       let start = piece.start;
-      for (const free of this.#shared.gaps(piece)) {
+      for (const free of this.#shared.holesIn(piece)) {
         lower(start, free.start, "shared");
         lower(free.start, free.end, null);
         start = free.end;

@@ -6,8 +6,8 @@ import { backoff } from "./wait.ts";
 import { wake } from "./wake.ts";
 import { afterThisJob } from "../sys/timers.ts";
 
-/** Most locks are held for less than a timer can wait, so each turn tries at first. */
-const EAGER_MS = 0.25;
+/** Most locks are held for less than a timer can wait, so at first it tries sooner. */
+const EAGER_MS = 4;
 /** Shorter waits poll, which spares most programs a helper thread. */
 const SLEEP_AFTER_MS = 25;
 /** A sleeper still wakes now and then, to tend its gate. */

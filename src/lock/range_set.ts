@@ -138,8 +138,8 @@ export class RangeSet<T extends Ordered> {
   }
 
   /** The parts of `range` that no member covers, in order. */
-  gaps(range: Range): Range[] {
-    const gaps: Range[] = [];
+  holesIn(range: Range): Range[] {
+    const holes: Range[] = [];
     for (let start = range.start; start < range.end;) {
       let reach = start, nextStart = range.end;
       for (let node = this.#root; node;) {
@@ -151,9 +151,9 @@ export class RangeSet<T extends Ordered> {
           node = node.right;
         }
       }
-      if (reach === start) gaps.push({ start, end: reach = nextStart });
+      if (reach === start) holes.push({ start, end: reach = nextStart });
       start = reach;
     }
-    return gaps;
+    return holes;
   }
 }

@@ -7,8 +7,9 @@ import {
   endlessWaitError,
 } from "./messages.ts";
 import { nameHoldersSync, wantsHolders } from "./timeout_holders.ts";
-import { backoff, sleepSync, type Wait } from "./wait.ts";
+import { backoff, type Wait } from "./wait.ts";
 import { clock } from "../sys/timers.ts";
+import { sleepSync } from "../sys/pause.ts";
 
 const SHORTEST_POLL_MS = 0.1;
 

@@ -1,17 +1,12 @@
 import { onAbort } from "../abort.ts";
 import { either, type Steps } from "../steps.ts";
-import {
-  clock,
-  inNextTurn,
-  startTimer,
-  stopTimer,
-  type Timer,
-} from "../sys/timers.ts";
+import { clock, startTimer, stopTimer, type Timer } from "../sys/timers.ts";
 import { warn } from "../sys/warn.ts";
 import { nextTicket } from "./claim.ts";
 import { endlessWaitError } from "./messages.ts";
-import { sleepSync, type Wait } from "./wait.ts";
+import type { Wait } from "./wait.ts";
 import { quietly } from "../failures.ts";
+import { inAMoment, sleepSync } from "../sys/pause.ts";
 
 /** What is waited for: a range, a name, or the head of a queue. */
 export interface Subject {
@@ -67,10 +62,10 @@ export class Waiting {
     countSecond();
   }
 
-  /** Or at the timeout, if that comes first. 0 is the next turn. */
+  /** Or at the timeout, if that comes first. 0 is in a moment. */
   retryIn(delay: number, now: number): void {
     stopTimer(this.#timer);
-    if (delay === 0) return inNextTurn(this.#retry);
+    if (delay === 0) return inAMoment(this.#retry);
     delay = Math.max(0, Math.min(delay, this.#wait.remaining(now)));
     if (delay < Infinity) this.#timer = startTimer(this.#retry, delay);
   }

@@ -8,6 +8,7 @@ import type { Range } from "../range.ts";
 import { runAsync, type Steps } from "../steps.ts";
 import { rangeToRead, type ReadableOptions } from "../stream/read_plan.ts";
 import { openToRead, type PathPlan, planPath } from "./open_to_read.ts";
+import { readSmallFile } from "./read_small_file.ts";
 
 type Bytes = Uint8Array<ArrayBuffer>;
 
@@ -94,6 +95,9 @@ export async function readFile(
   // First, so that a small file is locked for no turn of the event loop.
   const turn = pace();
   if (turn) await turn;
+  plan.wait.signal?.throwIfAborted();
+  const bytes = readSmallFile(filePath, plan);
+  if (bytes) return bytes;
   const call = new QueuedCall(filePath.absolute);
   return await runAsync(call.run(plan.wait, readPath(request)));
 }

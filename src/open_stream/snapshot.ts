@@ -92,21 +92,21 @@ export class Snapshot {
     range: Range,
     isLocked: () => boolean,
   ): Steps<void> {
-    const gaps = this.#gapsIn(range);
-    if (gaps.length === 0) return;
-    let unused = gaps.reduce((sum, { start, end }) => sum + end - start, 0);
+    const holes = this.#holesIn(range);
+    if (holes.length === 0) return;
+    let unused = holes.reduce((sum, { start, end }) => sum + end - start, 0);
     takeSpace(unused);
     try {
       // In one step, lest a blocking writer come between and open a second.
       const target = this.#channel ??= runSync(
         Channel.adopt(openUnnamed(this.#original), { durable: false }),
       );
-      for (const gap of gaps) {
-        const extent = this.#extentFor(gap);
-        while (extent.end < gap.end) {
+      for (const hole of holes) {
+        const extent = this.#extentFor(hole);
+        while (extent.end < hole.end) {
           const start = extent.end;
           const boundary = start % BLOCK_SIZE === 0 ? STEP_SIZE : BLOCK_SIZE;
-          const end = Math.min(gap.end, start - start % boundary + boundary);
+          const end = Math.min(hole.end, start - start % boundary + boundary);
           const offset = start + extent.shift;
           const count = yield* copySome(source, { start, end }, target, offset);
           this.#space += count;
@@ -137,21 +137,21 @@ export class Snapshot {
     );
   }
 
-  #gapsIn(range: Range): Range[] {
-    const gaps: Range[] = [];
+  #holesIn(range: Range): Range[] {
+    const holes: Range[] = [];
     for (let { start } = range; start < range.end;) {
       const present = this.#extentAt(start);
       const end = present?.end ?? this.#extents.reduce(
         (end, next) => next.start > start ? Math.min(end, next.start) : end,
         range.end,
       );
-      if (!present) gaps.push({ start, end });
+      if (!present) holes.push({ start, end });
       start = end;
     }
-    return gaps;
+    return holes;
   }
 
-  /** An empty extent, with room to grow over `gap`. */
+  /** An empty extent, with room to grow over `hole`. */
   #extentFor({ start, end }: Range): Extent {
     const shift = Math.ceil((this.#length - start) / BLOCK_SIZE) * BLOCK_SIZE;
     const extent = { start, end: start, shift };

@@ -10,8 +10,7 @@ import type { Wait } from "../lock/wait.ts";
 import { describeRange, type Range } from "../range.ts";
 import { system } from "../sys/current.ts";
 import { syscall } from "../sys/syscall.ts";
-import type { Status } from "../sys/system.ts";
-import type { Descriptor } from "../sys/system.ts";
+import type { Descriptor, Status } from "../sys/system.ts";
 import { LifeCycle, type Sink } from "./life_cycle.ts";
 import { runAsync } from "../steps.ts";
 

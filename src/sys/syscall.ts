@@ -14,6 +14,14 @@ type Calls = {
   ]-?: NonNullable<System[N]>;
 };
 
+/** Spelt out, because a name that is put together is slow to look up. */
+const ASYNC_FORMS = new Map<keyof System, keyof System>([
+  ["read", "readAsync"],
+  ["truncate", "truncateAsync"],
+  ["sync", "syncAsync"],
+  ["syncName", "syncNameAsync"],
+]);
+
 /** A system call as a step. It leaves the thread if it has a form that does, or if it goes to a server. */
 export function* syscall<N extends keyof Calls>(
   name: N,
@@ -23,7 +31,7 @@ export function* syscall<N extends keyof Calls>(
   const asked = fileSystemOf(args[0]).server?.steps(name, args);
   if (asked) return (yield* asked) as ReturnType<Calls[N]>;
   const forms = system() as unknown as Record<string, Form>;
-  const blocking = forms[name], awaiting = forms[`${name}Async`];
+  const blocking = forms[name], awaiting = ASYNC_FORMS.get(name);
   if (!awaiting) return blocking(...args);
-  return yield* either(() => blocking(...args), () => awaiting(...args));
+  return yield* either(() => blocking(...args), () => forms[awaiting](...args));
 }

@@ -105,7 +105,7 @@ export interface FileSystem {
   readonly enforcesLocks: boolean;
   /**
    * `rename` over an open file never leaves its name missing. Where it does, the
-   * name has to be reserved first; `open` and `stat` then wait out the gap.
+   * name has to be reserved first; `open` and `stat` then wait for it to be back.
    */
   readonly replacesOpenFile: boolean;
   /** A name's id changes when another file takes it, and only then. */
@@ -145,7 +145,7 @@ export interface System {
    * exclusive bytes.
    */
   lock(file: Descriptor, area: Area, range: Range, mode: LockMode): boolean;
-  /** Lowers the lock on any range to shared or to none, with no gap. */
+  /** Lowers the lock on any range to shared or to none, in one step. */
   unlock(file: Descriptor, area: Area, range: Range, to: "shared" | null): void;
   /** A lock of another descriptor that would keep `lock` from succeeding. */
   findLock(

@@ -34,15 +34,15 @@ describe("RangeSet", () => {
           accept(item)
         ),
       );
-      const gaps: { start: number; end: number }[] = [];
+      const holes: { start: number; end: number }[] = [];
       for (let start = range.start; start < range.end; start++) {
         if (list.some((item) => overlaps(item, { start, end: start + 1 }))) {
           continue;
         }
-        if (gaps.at(-1)?.end === start) gaps.at(-1)!.end++;
-        else gaps.push({ start, end: start + 1 });
+        if (holes.at(-1)?.end === start) holes.at(-1)!.end++;
+        else holes.push({ start, end: start + 1 });
       }
-      assertEquals(set.gaps(range), gaps);
+      assertEquals(set.holesIn(range), holes);
     }
   });
 

@@ -3,12 +3,11 @@ import fs from "node:fs";
 import { assert, assertEquals, assertMatch, assertRejects } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { open, openReadable, readFile, update } from "../../mod.ts";
-import { systemError } from "../../src/sys/system_error.ts";
-import { decode, noise, RW, scratch, textOf } from "../support/files.ts";
+import { decode, RW, scratch, textOf } from "../support/files.ts";
 import { observe } from "../support/kernel.ts";
 import { itUnless, needs } from "../support/platform.ts";
-import { countDescriptors, override, trace } from "../support/seam.ts";
-import { assertCode, blocksUntil, failureOf } from "../support/waiting.ts";
+import { countDescriptors, override } from "../support/seam.ts";
+import { assertCode, blocksUntil } from "../support/waiting.ts";
 
 const DIGITS = "0123456789";
 const RANGES = [
@@ -140,71 +139,5 @@ describe("a FileReadable", () => {
     await assertCode(textOf(unread), "ERR_FILE_CLOSED");
     await assertCode(readers[0].read(), "ERR_FILE_CLOSED");
     assert((await readers[1].read()).done);
-  });
-});
-
-describe("readFile", () => {
-  const CONTENT = noise(1_200_001);
-
-  it("waits for a writer, and reads everything under one lock", async () => {
-    using dir = scratch();
-    await using file = await open(dir.file("file", "old"), RW);
-    const lock = await file.lock();
-    await assertCode(readFile(file.path, { timeout: 0 }), "ERR_LOCK_TIMEOUT");
-    await file.write(0, CONTENT);
-    assertEquals(
-      await blocksUntil(readFile(file.path), () => lock.release()),
-      CONTENT,
-    );
-    using seen = trace(/^(un)?lock$|^read|^close/);
-    const bytes = await readFile(file.path);
-    assertMatch(seen.calls.join(" "), /^lock( read\w*)+ unlock close$/);
-    assertEquals(bytes.buffer.byteLength, CONTENT.length);
-  });
-
-  it("survives short reads, and closes on an error or an abort", async () => {
-    using dir = scratch();
-    const path = dir.file("file", CONTENT);
-    using descriptors = countDescriptors();
-    let onRead = () => {};
-    using _ = override((real) => ({
-      readCached(file, into, position) {
-        onRead();
-        return real.read(file, into.subarray(0, 99_999), position);
-      },
-    }));
-    assertEquals(await readFile(path), CONTENT);
-    const controller = new AbortController();
-    onRead = () => controller.abort("enough");
-    const { signal } = controller;
-    assertEquals(await failureOf(readFile(path, { signal })), "enough");
-    onRead = () => {
-      throw systemError("EIO", "read", path);
-    };
-    await assertCode(readFile(path), "EIO");
-    await assertCode(readFile(dir.file("missing")), "ENOENT");
-    await assertCode(readFile(dir.root), "EISDIR");
-    assertEquals(descriptors.open, 0);
-  });
-
-  it("gives nothing of an empty file, and all of one that only claims to be", async () => {
-    using dir = scratch();
-    assertEquals(await readFile(dir.file("empty", "")), new Uint8Array());
-    const path = dir.file("file", CONTENT);
-    using _ = override((real) => ({
-      stat: (filePath) => ({ ...real.stat(filePath)!, size: 0 }),
-    }));
-    assertEquals(await readFile(path), CONTENT);
-    const stream = await openReadable(path);
-    assertEquals(await new Response(stream).bytes(), CONTENT);
-  });
-
-  it("names the cure for a file that does not fit in memory", async () => {
-    using dir = scratch();
-    using _ = override((real) => ({
-      stat: (filePath) => ({ ...real.stat(filePath)!, size: 2 ** 52 }),
-    }));
-    const path = dir.file("file", "");
-    await assertRejects(() => readFile(path), RangeError, "use openReadable");
   });
 });

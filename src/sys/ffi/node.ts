@@ -21,24 +21,24 @@ function loadNodeFfi(): NodeFfi {
 }
 
 /** Node.js refuses an argument that C and the other runtimes would convert. */
-const CONVERT: Record<Parameter, (value: never) => unknown> = {
-  i32: (value: number) => value | 0,
-  u32: (value: number) => value >>> 0,
-  i64: (value: number | bigint) => BigInt.asIntN(64, BigInt(value)),
-  u64: (value: number | bigint) => BigInt.asUintN(64, BigInt(value)),
-  buffer: (value: ArrayBufferView) => value,
-};
+function convert(type: Parameter, value: unknown): unknown {
+  if (type === "buffer") return value;
+  if (type === "i32") return (value as number) | 0;
+  if (type === "u32") return (value as number) >>> 0;
+  return type === "i64"
+    ? BigInt.asIntN(64, BigInt(value as number))
+    : BigInt.asUintN(64, BigInt(value as number));
+}
+
+/** Node.js keeps only a buffer's address during a call, so this holds the buffer. */
+const inCall: { args?: unknown[] } = {};
 
 function converting(native: Native, parameters: readonly Parameter[]): Native {
-  const converters = parameters.map((type) => CONVERT[type]);
-  const passed: unknown[] = [];
   return (...args) => {
-    for (let i = 0; i < converters.length; i++) {
-      passed[i] = converters[i](args[i] as never);
-    }
+    const passed = parameters.map((type, i) => convert(type, args[i]));
+    inCall.args = passed;
     const result = native(...passed);
-    // Node.js keeps only a buffer's address, so `passed` held it until now.
-    passed.fill(0);
+    inCall.args = undefined;
     return result;
   };
 }

@@ -10,6 +10,7 @@ import { cString, FCNTL, type Libc } from "./libc.ts";
 import {
   F_OFD_SETLKW,
   LINUX,
+  O_CLOEXEC,
   procPath,
   type SyscallNumbers,
 } from "./linux_abi.ts";
@@ -20,7 +21,6 @@ const MAX_HELPERS = 4;
 /** A signal can land just before the call that it should end, so it repeats. */
 const MAX_INTERRUPTS = 50;
 const INTERRUPT_INTERVAL_MS = 1;
-const O_CLOEXEC = 0o2000000;
 
 const HELPER_SYMBOLS = {
   fcntl: FCNTL,
