@@ -58,14 +58,18 @@ function precedes(a: Ordered, b: Ordered): boolean {
 
 function insert<T extends Ordered>(tree: Tree<T>, node: Node<T>): Node<T> {
   if (!tree) return node;
-  const [near, far] = precedes(node.item, tree.item)
-    ? ["left", "right"] as const
-    : ["right", "left"] as const;
-  const child = tree[near] = insert(tree[near], node);
-  if (child.priority <= tree.priority) return tree.update();
-  tree[near] = child[far];
-  child[far] = tree.update();
-  return child.update();
+  if (precedes(node.item, tree.item)) {
+    const left = tree.left = insert(tree.left, node);
+    if (left.priority <= tree.priority) return tree.update();
+    tree.left = left.right;
+    left.right = tree.update();
+    return left.update();
+  }
+  const right = tree.right = insert(tree.right, node);
+  if (right.priority <= tree.priority) return tree.update();
+  tree.right = right.left;
+  right.left = tree.update();
+  return right.update();
 }
 
 function join<T extends Ordered>(left: Tree<T>, right: Tree<T>): Tree<T> {

@@ -2,9 +2,11 @@ import type { Range } from "../range.ts";
 import { system } from "../sys/current.ts";
 import type { Descriptor } from "../sys/system.ts";
 import type { FileSink } from "./file_sink.ts";
+import { clock } from "../sys/timers.ts";
 
-/** About a millisecond's work, so that the event loop can run in between. */
-const STEP_SIZE = 2 * 2 ** 20;
+/** A step grows while it takes less than this, so that the event loop still runs. */
+const QUICK_STEP_MS = 1;
+const SHORTEST_STEP = 2 * 2 ** 20, LONGEST_STEP = 8 * 2 ** 20;
 /** After a refusal, this much goes as chunks before the next try. */
 const BACK_OFF_SIZE = 8 * 2 ** 20;
 
@@ -28,6 +30,7 @@ export class DirectCopy {
   /** The source's position less the sink's count, while no chunk is on its way. */
   #lead: number | undefined;
   #nextTry = 0;
+  #stepSize = SHORTEST_STEP;
 
   constructor(sink: FileSink, signal: AbortSignal | undefined) {
     this.#sink = sink;
@@ -36,14 +39,20 @@ export class DirectCopy {
 
   /** Call it before each chunk. Copies some of `rest`, and gives the count. */
   step(file: Descriptor, rest: Range): number {
-    const { start } = rest, end = Math.min(rest.end, start + STEP_SIZE);
+    const { start } = rest, end = Math.min(rest.end, start + this.#stepSize);
     const lead = start - this.#sink.bytesWritten;
     const inStep = lead === (this.#lead ??= lead);
     if (!inStep || start < this.#nextTry || start >= end) return 0;
+    const began = clock();
     const count = !this.#signal?.aborted && isCached(file, { start, end })
       ? this.#sink.copyFrom(file, { start, end })
       : 0;
     if (count === 0) this.#nextTry = start + BACK_OFF_SIZE;
+    const took = clock() - began;
+    if (count === 0 || took > 2 * QUICK_STEP_MS) this.#stepSize = SHORTEST_STEP;
+    else if (took < QUICK_STEP_MS) {
+      this.#stepSize = Math.min(2 * this.#stepSize, LONGEST_STEP);
+    }
     return count;
   }
 }

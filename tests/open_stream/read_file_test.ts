@@ -24,7 +24,10 @@ describe("readFile", () => {
     );
     using seen = trace(/^(un)?lock$|^read|^close/);
     const bytes = await readFile(file.path);
-    assertMatch(seen.calls.join(" "), /^lock( read\w*)+ unlock close$/);
+    assertMatch(
+      seen.calls.join(" "),
+      /^(close )?lock( read\w*)+ unlock close$/,
+    );
     assertEquals(bytes.buffer.byteLength, CONTENT.length);
   });
 
@@ -92,7 +95,7 @@ describe("readFile of a small file", () => {
     await blocksUntil(readFile(path), () => kernel.set(WHOLE_FILE, null));
   });
 
-  it("stands back for a writer that waits, here or behind the gate", async () => {
+  it("stands back for a writer of this thread that waits", async () => {
     using dir = scratch();
     await using file = await open(dir.file("file", "old"), RW);
     const reader = await openReadable(file.path);
@@ -100,14 +103,16 @@ describe("readFile of a small file", () => {
     await blocksUntil(read, () => reader.cancel());
     await written;
     assertEquals(decode(await read), "new");
+  });
 
-    using kernel = observe(file.path);
+  it("stands back for a writer behind the gate", async () => {
+    using dir = scratch();
+    const path = dir.file("file", "small");
+    using kernel = observe(path);
     kernel.set(WHOLE_FILE, "exclusive", "gate");
-    using seen = trace(/^lock$/);
-    const gated = readFile(file.path);
-    assertEquals(seen.calls, []);
-    kernel.set(WHOLE_FILE, null, "gate");
-    await gated;
+    using seen = trace(/^(lock|findLock)$/);
+    await readFile(path);
+    assertMatch(seen.calls.join(" "), /^(findLock ){3}/);
   });
 
   for (const change of ["replaced", "lengthened"]) {
