@@ -57,8 +57,11 @@ class EditBatch {
       this.#edits.push(edit);
       const content = edit.reads ? yield* this.#contentOf(target) : null;
       let { applied } = yield* start(edit, content);
-      if (applied instanceof Promise) {
-        if (edit !== this.#first && !(yield* awaited(settlesSoon(applied)))) {
+      if (edit === this.#first) {
+        // Always a wait, in which the caller can queue more.
+        applied = yield* awaited(Promise.resolve(applied));
+      } else if (applied instanceof Promise) {
+        if (!(yield* awaited(settlesSoon(applied)))) {
           return yield* this.#finishSlowly(target, applied);
         }
         applied = yield* awaited(applied);

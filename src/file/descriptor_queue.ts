@@ -1,7 +1,7 @@
 import { AsyncLocalStorage, AsyncResource } from "node:async_hooks";
 import { onAbort } from "../abort.ts";
 import type { Wait } from "../lock/wait.ts";
-import { awaited, isBlocking, runAsync, type Steps } from "../steps.ts";
+import { awaited, runAsync, type Steps } from "../steps.ts";
 import { system } from "../sys/current.ts";
 import { clock, startTimer, stopTimer, type Timer } from "../sys/timers.ts";
 
@@ -100,14 +100,12 @@ export class QueuedCall {
     this.path = path;
   }
 
-  /** `sponsors` are the running calls that wait for this one. */
+  /** For `runAsync` only. `sponsors` are the running calls that wait for this one. */
   *run<T>(
     wait: Wait,
     work: Steps<T>,
     sponsors: Iterable<QueuedCall | undefined> = [enclosingCall()],
   ): Steps<T> {
-    // While this thread blocks, no other call can end.
-    if (yield* isBlocking()) return yield* work;
     wait.signal?.throwIfAborted();
     const peers = byPath.get(this.path) ?? new Set();
     byPath.set(this.path, peers.add(this));

@@ -2,7 +2,15 @@ import { AsyncLocalStorage } from "node:async_hooks";
 import fs from "node:fs";
 import { assert, assertEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
-import { KEEP, transform, update, updateJson, writeFile } from "../../mod.ts";
+import {
+  KEEP,
+  lock,
+  transform,
+  update,
+  updateJson,
+  writeFile,
+} from "../../mod.ts";
+import { sleepSync } from "../../src/sys/pause.ts";
 import { systemError } from "../../src/sys/system_error.ts";
 import { start } from "../support/child.ts";
 import { decode, encode, readText, scratch } from "../support/files.ts";
@@ -10,7 +18,7 @@ import { observe } from "../support/kernel.ts";
 import { itUnless, needs } from "../support/platform.ts";
 import { thisRuntime } from "../support/runtimes.ts";
 import { intercept, trace } from "../support/seam.ts";
-import { assertCode, failureOf, until } from "../support/waiting.ts";
+import { assertCode, failureOf, turns, until } from "../support/waiting.ts";
 import { itStaged, latch } from "./support.ts";
 
 const append = (path: string, text: string, options = {}) =>
@@ -79,6 +87,31 @@ describe("queued updates", () => {
     assert(seam.calls.length < 100, `${seam.calls.length} syncs`);
   });
 
+  it("share one save with the first, if they are made at once", async () => {
+    using dir = scratch();
+    const path = dir.file("file", "");
+    // A busy machine may end a batch early, but not every time.
+    for (let tries = 1;; tries++) {
+      using seam = trace(/^rename$/);
+      await turns();
+      await Promise.all([append(path, "a"), append(path, "b")]);
+      if (seam.calls.length === 1) break;
+      assert(tries < 20);
+    }
+  });
+
+  it("let the event loop run between their changes", async () => {
+    using dir = scratch();
+    const path = dir.file("file", "");
+    let turned = false;
+    await Promise.all([
+      update(path, (_) => (setImmediate(() => turned = true), "")),
+      ...[1, 2, 3].map(() => update(path, (_) => (sleepSync(2), ""))),
+      update(path, (_) => `${turned}`),
+    ]);
+    assertEquals(readText(path), "true");
+  });
+
   itStaged("resolve only once their result is on disk", async (dir) => {
     const path = dir.file("file", "");
     let onDisk = 0;
@@ -92,6 +125,10 @@ describe("queued updates", () => {
       await append(path, "x", { durable });
       assert(!durable || onDisk >= size, `${size} before its sync`);
     }));
+
+    const earlier = append(path, "x").then(() => onDisk);
+    await update(path, (_) => earlier.then(() => KEEP), { durable: false });
+    assertEquals(await earlier, 7);
   });
 
   itStaged("fail alone, whatever they did to the bytes", async (dir) => {
@@ -194,6 +231,40 @@ describe("queued updates", () => {
       append(path, "e"),
     ]);
     assertEquals(readText(path), "abcde");
+  });
+
+  itUnless(
+    needs.posix,
+    "keep their order, and their own path, through a link",
+    async () => {
+      using dir = scratch();
+      const path = dir.file("file", ""), link = dir.file("link");
+      fs.symlinkSync(path, link);
+      const names = [link, link, path, link, path, path];
+      await Promise.all(names.map((name, i) => append(name, `${i}`)));
+      assertEquals(readText(path), "012345");
+
+      using _ = intercept((name, args, proceed) => {
+        if (name !== "rename") return proceed();
+        throw (args[1] as { path: string }).path;
+      });
+      assertEquals(
+        await outcomes(names.map((name) => append(name, "x"))),
+        names,
+      );
+    },
+  );
+
+  it("can read behind a writeFile that fails", async () => {
+    using dir = scratch();
+    const path = dir.file("file", "a"), bytes = new Uint8Array(8);
+    const held = await lock(path);
+    const failed = failureOf(writeFile(path, bytes)), next = append(path, "b");
+    bytes.buffer.transfer();
+    held.release();
+    assert(await failed instanceof TypeError);
+    await next;
+    assertEquals(readText(path), "ab");
   });
 
   it("are undone by an abort or a timeout of their own", async () => {

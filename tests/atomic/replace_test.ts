@@ -3,8 +3,8 @@ import { assert, assertEquals, assertStrictEquals } from "@std/assert";
 import { describe } from "@std/testing/bdd";
 import { createOnce, open, update } from "../../mod.ts";
 import { systemError } from "../../src/sys/system_error.ts";
-import { readText, RW } from "../support/files.ts";
-import { needs } from "../support/platform.ts";
+import { readText, RW, scratch } from "../support/files.ts";
+import { itUnless, needs } from "../support/platform.ts";
 import { intercept, override, trace } from "../support/seam.ts";
 import { assertCode, blocksUntil, failureOf } from "../support/waiting.ts";
 import {
@@ -31,6 +31,36 @@ for (const [name, replace] of REPLACERS) {
           all.filter((step) => durable || !step.startsWith("sync")),
         );
       }
+    });
+
+    itUnless(
+      needs.unnamed,
+      "syncs after the link, and a large file before it too",
+      async () => {
+        using dir = scratch();
+        using steps = trace(/^(sync|unnamed.link|rename)$/);
+        const named = ["unnamed.link", "sync", "rename"];
+        await replace(dir.file("file", "old"), "new");
+        assertEquals(steps.calls.splice(0), named);
+        await replace(dir.file("file"), "x".repeat(2 ** 20));
+        assertEquals(steps.calls, ["sync", ...named]);
+      },
+    );
+
+    itStaged("is undone by an abort just before its rename", async (dir) => {
+      const path = dir.file("file", "old"), controller = new AbortController();
+      let synced = false;
+      using _ = intercept((name, _args, proceed) => {
+        if (name === "syncAsync") synced = true;
+        if (name === "lock" && synced) controller.abort("stop");
+        return proceed();
+      });
+      const { signal } = controller;
+      assertEquals<unknown>(
+        await failureOf(replace(path, "new", { signal })),
+        "stop",
+      );
+      assertEquals([readText(path), dir.names()], ["old", ["file"]]);
     });
 
     itStaged(

@@ -2,6 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { assert, assertEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { lock, open, readFile, update } from "../../mod.ts";
+import { latch } from "../atomic/support.ts";
 import { decode, readText, scratch } from "../support/files.ts";
 import { override } from "../support/seam.ts";
 import { failureOf, turns } from "../support/waiting.ts";
@@ -32,6 +33,20 @@ const filesIn = (dir: ReturnType<typeof scratch>, length: number) =>
 
 /** Were calls let in only at a standstill, one a second, this would end them. */
 const promptly = () => ({ signal: AbortSignal.timeout(20_000) });
+
+/** Updates all of `paths`, and says how many callbacks ran side by side. */
+async function mostAtOnce(paths: string[]) {
+  let running = 0, most = 0;
+  const change = async () => {
+    most = Math.max(most, ++running);
+    await turns(30);
+    running--;
+    return "new";
+  };
+  const options = { durable: false, ...promptly() };
+  await Promise.all(paths.map((path) => update(path, change, options)));
+  return most;
+}
 
 describe("calls that queue for descriptors", () => {
   it("keep to their timeouts", async () => {
@@ -98,17 +113,7 @@ describe("calls that queue for descriptors", () => {
   it("stay within the limit, and all end", async () => {
     using dir = scratch();
     using _ = lowLimit();
-    let running = 0, most = 0;
-    const change = async () => {
-      most = Math.max(most, ++running);
-      await turns();
-      running--;
-      return "new";
-    };
-    const options = { durable: false, ...promptly() };
-    await Promise.all(
-      filesIn(dir, 30).map((path) => update(path, change, options)),
-    );
+    const most = await mostAtOnce(filesIn(dir, 30));
     // Each second of a slow machine lets one more in.
     assert(most > 1 && most < 15, `${most} at once`);
   });
@@ -118,15 +123,47 @@ describe("calls that queue for descriptors", () => {
     using _ = lowLimit();
     const inner = dir.file("inner", ""),
       options = { durable: false, ...promptly() };
-    const nest = async () => {
+    const nest = (path: string) => async () => {
+      await update(`${path}.own`, () => "", options);
       await readFile(inner, options);
       await update(inner, (old) => `${decode(old!)}x`, options);
       return "new";
     };
     await Promise.all(
-      filesIn(dir, 40).map((path) => update(path, nest, options)),
+      filesIn(dir, 120).map((path) => update(path, nest(path), options)),
     );
-    assertEquals(readText(inner), "x".repeat(40));
+    assertEquals(readText(inner), "x".repeat(120));
+  });
+
+  it("pass one at a time from one callback", async () => {
+    using dir = scratch();
+    using _ = lowLimit();
+    await update(dir.file("outer"), async () => {
+      const most = await mostAtOnce(filesIn(dir, 30));
+      assert(most < 15, `${most} at once`);
+      return "new";
+    });
+  });
+
+  it("pass when a callback waits behind them for their file", async () => {
+    using dir = scratch();
+    using _ = lowLimit();
+    const options = { durable: false, ...promptly() };
+    const append = (path: string) =>
+      update(path, (old) => `${decode(old!)}x`, options);
+    const inner = filesIn(dir, 120), queued = latch();
+    const outer = inner.map((path) =>
+      update(
+        `${path}.outer`,
+        () => queued.pass().then(() => append(path)).then(() => ""),
+        options,
+      )
+    );
+    const earlier = inner.map(append);
+    await turns();
+    queued.open();
+    await Promise.all([...outer, ...earlier]);
+    assertEquals(new Set(inner.map(readText)), new Set(["xx"]));
   });
 
   it("leave the queue when aborted", async () => {

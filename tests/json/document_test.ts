@@ -152,6 +152,7 @@ describe("JSON numbers", () => {
     const value = load(text).value as object;
     assertEquals(value, { a: 0.1, b: "0.1", n: 1 });
     assertEquals(rewrite(text, { ...value, n: 2 }), text.replace("1}", "2}"));
+    assertEquals(rewrite(text, [0.1]), "[0.10000000000000001]");
     assertRefused(
       "[0.1, 0.10000000000000001]",
       "line 1, column 7, JavaScript would round",
