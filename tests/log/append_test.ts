@@ -100,6 +100,17 @@ describe("a log", () => {
     assertEquals(readText(path), "tor\na\nhal\nb\n");
   });
 
+  it("locks from the new end after a truncation", async () => {
+    using dir = scratch();
+    const path = dir.file("log", "old\n"), first = { start: 0, end: 1 };
+    await using log = await openLog(path, { durable: false });
+    using kernel = observe(path);
+    fs.truncateSync(path);
+    assert(kernel.set(first, "exclusive"));
+    await blocksUntil(log.append("a"), () => kernel.set(first, null));
+    assertEquals(readText(path), "a\n");
+  });
+
   it("keeps what it accepted when its stream or its signal aborts", async () => {
     using dir = scratch();
     const path = dir.file("log"), stop = new AbortController();

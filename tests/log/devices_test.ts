@@ -6,12 +6,20 @@ import { devNull } from "node:os";
 import { assert, assertEquals, assertMatch, assertRejects } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { openLog, UnsupportedError } from "../../mod.ts";
+import { unless } from "../../src/sys/node_calls.ts";
 import { launch, programPath, start } from "../support/child.ts";
 import { decode, readText, scratch } from "../support/files.ts";
 import { itUnless, needs } from "../support/platform.ts";
 import { runtimeFor, scriptCommand, thisRuntime } from "../support/runtimes.ts";
 import { countDescriptors } from "../support/seam.ts";
-import { blocksUntil } from "../support/waiting.ts";
+import {
+  assertCode,
+  blocksUntil,
+  isPending,
+  turns,
+  until,
+} from "../support/waiting.ts";
+import { collectWarnings } from "./support.ts";
 
 /** A role of tests/programs/log_services.ts, as a line for the shell. */
 function shellLine(
@@ -22,6 +30,21 @@ function shellLine(
   const command = scriptCommand(runtime, programPath("log_services"));
   return [...command, role, JSON.stringify(args)]
     .map((word) => `'${word}'`).join(" ");
+}
+
+/** Makes one, and is its reader. */
+function namedPipe(path: string) {
+  spawnSync("mkfifo", [path]);
+  const fd = fs.openSync(path, fs.constants.O_RDONLY | fs.constants.O_NONBLOCK);
+  const bytes = new Uint8Array(2 ** 20);
+  return {
+    /** All that is in it now. */
+    take: () =>
+      decode(
+        bytes.subarray(0, unless(["EAGAIN"], 0, () => fs.readSync(fd, bytes))),
+      ),
+    [Symbol.dispose]: () => fs.closeSync(fd),
+  };
 }
 
 describe("a log that is no file", () => {
@@ -129,6 +152,39 @@ sys.exit(subprocess.call(sys.argv[1], shell=True, stdout=theirs))`;
         fs.closeSync(fd);
         assertEquals(decode(bytes.subarray(0, count)), `${record}\n`);
       }
+    },
+  );
+
+  itUnless(
+    needs.linux,
+    "keeps others off a record that a pipe has part of",
+    async () => {
+      using dir = scratch(), pipe = namedPipe(dir.file());
+      await using first = await openLog(dir.file());
+      await using second = await openLog(dir.file());
+      const large = "a".repeat(300_000), written = first.append(large);
+      assert(await isPending(written));
+      // Now there is room, and the first writer has yet to notice.
+      let text = pipe.take();
+      const later = second.append("b");
+      await Promise.race([later, turns()]);
+      await until(() => (text += pipe.take()).length >= large.length + 3);
+      assert(text === `${large}\nb\n`, "the records are mixed");
+    },
+  );
+
+  itUnless(
+    needs.linux,
+    "ends a record that it gave up on in a pipe",
+    async () => {
+      using dir = scratch(),
+        pipe = namedPipe(dir.file()),
+        _ = collectWarnings();
+      await using log = await openLog(dir.file(), { timeout: 0 });
+      await assertCode(log.append("a".repeat(300_000)), "ERR_LOCK_TIMEOUT");
+      assertMatch(pipe.take(), /^a+$/);
+      await log.append("b");
+      assertEquals(pipe.take(), "\nb\n");
     },
   );
 

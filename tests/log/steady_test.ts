@@ -3,12 +3,14 @@ import fs from "node:fs";
 import { assert, assertEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { type AppendLog, type LogOptions, openLog } from "../../mod.ts";
+import { DiskSpeed } from "../../src/io/disk_speed.ts";
 import { systemError } from "../../src/sys/system_error.ts";
 import { readText, scratch } from "../support/files.ts";
 import { observe } from "../support/kernel.ts";
 import { itUnless, needs } from "../support/platform.ts";
 import { override } from "../support/seam.ts";
-import { blocksUntil } from "../support/waiting.ts";
+import { assertCode, blocksUntil } from "../support/waiting.ts";
+import { collectWarnings, failing } from "./support.ts";
 
 const EARLIER = "a\n".repeat(4);
 
@@ -77,4 +79,41 @@ describe("a log that writes record after record", () => {
       assertEquals(calls, ["write", "write", "write", "unlock"]);
       assertEquals(readText(path), `${EARLIER}b\n`);
     }));
+
+  it("opens its file anew after a failed sync", async () => {
+    using _ = collectWarnings();
+    // Real ones would take longer than the gate is trusted.
+    using _quick = override(() => ({
+      async syncAsync() {},
+      async syncNameAsync() {},
+    }));
+    await inMidFlow({ durable: true, syncEach: true }, async (log) => {
+      using _ = failing("sync", "EIO", 1);
+      await assertCode(log.append("b"), "EIO");
+      await log.append("c");
+    });
+  });
+
+  itUnless(
+    needs.background,
+    "leaves the thread when the disk is slow",
+    () =>
+      inMidFlow({}, async (log) => {
+        const { prototype } = DiskSpeed;
+        const real = Object.getOwnPropertyDescriptor(prototype, "isSlow")!;
+        const { promise: ready, resolve } = Promise.withResolvers<void>();
+        using _ = override((sys) => ({
+          writeInBackground: (...args) => ({
+            ready,
+            finish: () => sys.write(...args),
+          }),
+        }));
+        Object.defineProperty(prototype, "isSlow", { get: () => true });
+        try {
+          await blocksUntil(log.append("b"), resolve);
+        } finally {
+          Object.defineProperty(prototype, "isSlow", real);
+        }
+      }),
+  );
 });

@@ -106,7 +106,9 @@ describe("a log in passing trouble", () => {
     assertEquals(readText(path), "first\nsecond\n");
   });
 
-  for (const [room, old, text] of [[2, "fi", "first\n"], [5, "first", ""]]) {
+  for (
+    const [room, old, text] of [[2, "fi", "first\n"], [5, "first", ""]] as const
+  ) {
     it(`gives "${old}" whole and once, if its file is moved meanwhile`, async () => {
       using dir = scratch();
       const path = dir.file("log"), log = await openLog(path, QUICK);
