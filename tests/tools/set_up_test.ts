@@ -59,7 +59,9 @@ const ON_ANY_NAME: Record<string, Call> = {
   "openWritable": writable({}),
   "an appending openWritable": writable({ append: true }),
   "an atomic openWritable": writable({ atomic: true }),
-  "update": (path, signal) => m.update(path, () => "new", { signal }),
+  // Only a change that has to be awaited listens to the signal.
+  "update": (path, signal) =>
+    m.update(path, () => Promise.resolve("new"), { signal }),
   "writeFile": (path, signal) =>
     m.writeFile(path, new Blob(["new"]), { signal }),
   "openLog": async (path, signal) =>
