@@ -14,6 +14,8 @@ import { GzipSource } from "./gzip_source.ts";
 import type { Bytes, Source } from "./source.ts";
 
 const CHUNK_SIZE = 128 * 1024;
+/** As text, a whole chunk would be a large object, which V8 is slow to free. */
+const REUSED_CHUNK_SIZE = 64 * 1024;
 const NO_BYTES = new Uint8Array(0);
 
 /**
@@ -112,10 +114,11 @@ export class FollowedFile {
    */
   *read(now: Status, toKeep: boolean): Steps<Uint8Array | null> {
     const source = this.source!;
-    const length = Math.min(Math.max(0, now.size - this.position), CHUNK_SIZE);
-    this.#memory = toKeep || length < CHUNK_SIZE
+    const most = toKeep ? CHUNK_SIZE : REUSED_CHUNK_SIZE;
+    const length = Math.min(Math.max(0, now.size - this.position), most);
+    this.#memory = toKeep || length < most
       ? undefined
-      : this.#memory ?? allocate(CHUNK_SIZE);
+      : this.#memory ?? allocate(most);
     const bytes = yield* source.read(this.position, length, this.#memory);
     if (!(yield* this.#stillStands(source))) return null;
     const fresh = bytes.subarray(this.#anchor - this.position);
