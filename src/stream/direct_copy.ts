@@ -40,7 +40,7 @@ export class DirectCopy {
   /** Call it before each chunk. Copies some of `rest`, and gives the count. */
   step(file: Descriptor, rest: Range): number {
     const { start } = rest, end = Math.min(rest.end, start + this.#stepSize);
-    const lead = start - this.#sink.bytesWritten;
+    const lead = start - this.#sink.bytesTaken;
     const inStep = lead === (this.#lead ??= lead);
     if (!inStep || start < this.#nextTry || start >= end) return 0;
     const began = clock();

@@ -30,6 +30,8 @@ export class FileSink implements Sink, ChannelUser, Author {
   readonly release: Sink["release"];
   failure: Failure | undefined;
   bytesWritten = 0;
+  /** Also counts the chunks that wait for the lock. */
+  bytesTaken = 0;
   readonly #channel: Channel;
   readonly #plan: SinkPlan;
   readonly #buffer: WriteBuffer;
@@ -37,8 +39,6 @@ export class FileSink implements Sink, ChannelUser, Author {
   /** Set until the last of the writes that wait for the lock has had its turn. */
   #locking: Promise<void> | undefined;
   #waitingWrites = 0;
-  /** Bytes of the range that no chunk has taken yet. */
-  #room: number;
 
   constructor(channel: Channel, plan: SinkPlan) {
     const { range } = plan;
@@ -47,7 +47,6 @@ export class FileSink implements Sink, ChannelUser, Author {
     this.publish = plan.publish;
     this.release = plan.release;
     this.check = new Check("write", channel.path);
-    this.#room = Math.min(range.end, Number.MAX_SAFE_INTEGER) - range.start;
     this.#buffer = new WriteBuffer(channel, range.start, plan.bufferSize, this);
     channel.users.add(this);
     channel.buffers.add(this.#buffer);
@@ -63,7 +62,7 @@ export class FileSink implements Sink, ChannelUser, Author {
         `a chunk of ${bytes.length} bytes would pass the end of ${range}, where ${this.#room} are left; widen the range`,
       );
     }
-    this.#room -= bytes.length;
+    this.bytesTaken += bytes.length;
     if (this.#plan.lock && !this.#claim) this.#lock();
     if (!this.#locking) return this.#accept(bytes);
     this.#waitingWrites++;
@@ -79,7 +78,7 @@ export class FileSink implements Sink, ChannelUser, Author {
     const fits = range.end - range.start <= this.#room;
     if (this.life.state !== "open" || !locked || !fits) return 0;
     const count = this.#buffer.addFrom(from, range);
-    this.#room -= count;
+    this.bytesTaken += count;
     this.bytesWritten += count;
     return count;
   }
@@ -129,6 +128,11 @@ export class FileSink implements Sink, ChannelUser, Author {
   throwUnreported(): void {
     const unseen = this.life.losses.takeUnseen();
     if (unseen) throw unseen.error;
+  }
+
+  get #room(): number {
+    const { start, end } = this.#plan.range;
+    return Math.min(end, Number.MAX_SAFE_INTEGER) - start - this.bytesTaken;
   }
 
   async #awaitFileClose(): Promise<void> {

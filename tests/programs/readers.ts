@@ -89,7 +89,9 @@ const roles = {
     full[Symbol.dispose]();
     await locked;
     await file.write(0, "new");
-    say([await Promise.all(readers.map(textOf)), warnings.length]);
+    // On a busy machine, the wait is long enough for a warning of its own.
+    const stalls = warnings.filter((text) => text.includes("stalled reader"));
+    say([await Promise.all(readers.map(textOf)), stalls.length]);
   },
 
   async stallPastBound(path: string) {

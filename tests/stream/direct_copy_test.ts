@@ -9,7 +9,12 @@ import { encode, noise, readText, RW, scratch } from "../support/files.ts";
 import { observe } from "../support/kernel.ts";
 import { itUnless } from "../support/platform.ts";
 import { override } from "../support/seam.ts";
-import { assertCode, failureOf, turns } from "../support/waiting.ts";
+import {
+  assertCode,
+  blocksUntil,
+  failureOf,
+  turns,
+} from "../support/waiting.ts";
 
 const MiB = 2 ** 20;
 // A period that divides no step, so that bytes in the wrong place show.
@@ -116,6 +121,21 @@ describe("a pipe from a file into a file", () => {
     }
     await stream.pipeTo(out);
     assert(holds(dir.file("to"), CONTENT));
+  });
+
+  it("comes after a write that still waits for its lock, and then copies", async () => {
+    using dir = scratch();
+    await using to = await open(dir.file("to", ""), RW);
+    using kernel = observe(to.path);
+    const all = { start: 0, end: Infinity }, head = noise(256 * 1024, 2);
+    kernel.set(all, "shared");
+    using copies = watchCopies();
+    const out = to.writable(), written = out.write(head);
+    const piped = (await openReadable(dir.file("from", CONTENT))).pipeTo(out);
+    await blocksUntil(piped, () => kernel.set(all, null));
+    await written;
+    assert(holds(to.path, head, CONTENT));
+    assert(copies.count > 0);
   });
 
   it("stops at an abort, and loses no byte between the two", async () => {
