@@ -59,11 +59,12 @@ export const logAwaited: Row = async (stage) => {
   return [{ work, unit: "µs", peer: "fs.writeSync", ...samples, target: 0.2 }];
 };
 
+/** Ours gets more records, so that each side makes a few hundred syncs or more. */
 export const logSyncEach: Row = async (stage) => {
   const { ours, awaited, blocking } = await interleave(15, {
-    ours: appender(stage, "syncEach", 1280),
-    awaited: appender(stage, "awaitedSync", 1280),
-    blocking: appender(stage, "blockingSync", 1280),
+    ours: appender(stage, "syncEach", 12_800),
+    awaited: appender(stage, "awaitedSync", 640),
+    blocking: appender(stage, "blockingSync", 640),
   });
   const work = "syncEach record, 64 appenders";
   const row = { work, unit: "µs", ours, target: 20 };

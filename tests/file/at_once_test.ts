@@ -1,10 +1,13 @@
-import { assertEquals, assertThrows } from "@std/assert";
+import { assertEquals, assertMatch, assertThrows } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { type LockableFile, open } from "../../mod.ts";
+import { system } from "../../src/sys/current.ts";
 import { systemError } from "../../src/sys/system_error.ts";
 import { decode, readText, RW, scratch } from "../support/files.ts";
 import { observe } from "../support/kernel.ts";
+import { itUnless } from "../support/platform.ts";
 import { override, trace } from "../support/seam.ts";
+import { stallDisk } from "../support/stall.ts";
 import { assertCode, blocksUntil } from "../support/waiting.ts";
 
 const FIRST = { start: 0, end: 3 };
@@ -57,6 +60,31 @@ describe("a short read or write right after another", () => {
       assertEquals(decode(await blocksUntil(file.read(0, 3), free)), "new");
     }));
 
+  it("stands back for a waiter behind the gate", async () => {
+    using dir = scratch();
+    await using file = await open(dir.file("file", "old"), RW);
+    using kernel = observe(file.path);
+    kernel.set(FIRST, "exclusive", "gate");
+    using seen = trace(/^(lock|findLock)$/);
+    await file.read(0, 3);
+    assertMatch(seen.calls.join(" "), /^(findLock ){3}/);
+  });
+
+  itUnless(
+    !system().writeInBackground && "needs a helper thread",
+    "leaves the thread once the disk has proved slow",
+    async () => {
+      using dir = scratch();
+      await using file = await open(dir.file("file", "old"), RW);
+      using disk = stallDisk();
+      disk.resume();
+      await file.write(0, "one");
+      file.tryLock()!.release();
+      await file.write(0, "two");
+      assertEquals([disk.inThread, disk.inBackground], [1, 1]);
+    },
+  );
+
   it("leaves the lock of its own handle as it is", () =>
     inQuickSuccession(async (file) => {
       using kernel = observe(file.path);
@@ -69,11 +97,11 @@ describe("a short read or write right after another", () => {
   it("comes after what a stream of its handle has buffered", () =>
     inQuickSuccession(async (file, warm) => {
       await using out = file.writable({ lock: false });
+      warm();
       out.write("one");
-      warm();
       assertEquals(decode(file.readSync(0, 3)), "one");
-      out.write("two");
       warm();
+      out.write("two");
       file.writeSync(3, "2");
       await out.flush();
       assertEquals(readText(file.path), "one2wo");

@@ -21,7 +21,7 @@ import { launch, programPath, start } from "../support/child.ts";
 import { decode, encode, RW, scratch, seeded } from "../support/files.ts";
 import { itUnless, needs } from "../support/platform.ts";
 import { scriptCommand, thisRuntime } from "../support/runtimes.ts";
-import { override } from "../support/seam.ts";
+import { countDescriptors, override } from "../support/seam.ts";
 import {
   assertCode,
   blocksUntil,
@@ -30,7 +30,6 @@ import {
   turns,
   until,
 } from "../support/waiting.ts";
-import { countOwnFiles } from "./support.ts";
 
 /** A follower that reads only when asked, and so is paused in between. */
 function watch(path: string, { from, signal }: FollowOptions = {}) {
@@ -100,7 +99,7 @@ describe("follow", () => {
 
   it("reads all of many rotations that passed, also before its file existed", async () => {
     using dir = scratch();
-    using descriptors = countOwnFiles();
+    using descriptors = countDescriptors();
     const path = dir.file("log"), rotate = { maxBytes: 2, keep: Infinity };
     dir.file("log.1", "ancient\n");
     {
@@ -244,7 +243,7 @@ describe("follow", () => {
 
   it("closes its files on cancel and abort, also under a pending read", async () => {
     using dir = scratch();
-    using descriptors = countOwnFiles();
+    using descriptors = countDescriptors();
     const path = dir.file("log", ""), stop = new AbortController();
     const { reader } = watch(path);
     assert((await blocksUntil(reader.read(), () => reader.cancel())).done);

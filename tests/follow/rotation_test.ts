@@ -3,14 +3,13 @@ import { assert, assertEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { scratch } from "../support/files.ts";
 import { itUnless, needs } from "../support/platform.ts";
-import { override, trace } from "../support/seam.ts";
+import { countDescriptors, override, trace } from "../support/seam.ts";
 import { blocksUntil, until } from "../support/waiting.ts";
 import {
   add,
   age,
   bytes,
   compress,
-  countOwnFiles,
   FOLLOWERS,
   joined,
   numbered,
@@ -186,7 +185,7 @@ for (const [name, watch] of Object.entries(FOLLOWERS)) {
     it("closes a quiet rotated file, and still sees it grow", async () => {
       using dir = scratch();
       using _ = waits({ lateWriter: 10 });
-      using descriptors = countOwnFiles();
+      using descriptors = countDescriptors();
       const path = dir.file("log", "a\n");
       await using follower = watch(path);
       fs.renameSync(path, `${path}.1`);
@@ -200,7 +199,7 @@ for (const [name, watch] of Object.entries(FOLLOWERS)) {
 
     it("keeps few files open, however fast they rotate", async () => {
       using dir = scratch();
-      using descriptors = countOwnFiles();
+      using descriptors = countDescriptors();
       const path = dir.file("log", "first\n"), texts = numbered("file", 20);
       await using follower = watch(path);
       fs.renameSync(path, `${path}.21`);
@@ -215,7 +214,7 @@ for (const [name, watch] of Object.entries(FOLLOWERS)) {
       async () => {
         using dir = scratch();
         using _ = waits({ lateWriter: 10, attention: FOREVER });
-        using descriptors = countOwnFiles();
+        using descriptors = countDescriptors();
         const path = dir.file("log", "a\n");
         await using follower = watch(path);
         await follower.gets("a");

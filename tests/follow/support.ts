@@ -11,7 +11,6 @@ import {
 import { WAITS } from "../../src/follow/patience.ts";
 import { decode } from "../support/files.ts";
 import { needs } from "../support/platform.ts";
-import { override } from "../support/seam.ts";
 
 /** Changes how long followers wait, until the end of the `using` scope. */
 export function waits(changes: Partial<typeof WAITS>) {
@@ -93,27 +92,6 @@ export function compress(path: string) {
 export function age(path: string, seconds: number) {
   const time = Date.now() / 1000 - seconds;
   fs.utimesSync(path, time, time);
-}
-
-/**
- * Counts the open descriptors of those opened from now on. An earlier test's
- * follower closes its file only when a read in the pool is over, which may be now.
- */
-export function countOwnFiles() {
-  const files = new Set<unknown>();
-  return {
-    get open() {
-      return files.size;
-    },
-    ...override((real) => ({
-      open(filePath, request) {
-        const file = real.open(filePath, request);
-        files.add(file);
-        return file;
-      },
-      close: (file) => (files.delete(file), real.close(file)),
-    })),
-  };
 }
 
 export const needsLogrotate = needs.linux ||

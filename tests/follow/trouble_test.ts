@@ -15,7 +15,7 @@ import { collectWarnings } from "../log/support.ts";
 import { scratch } from "../support/files.ts";
 import { collect, collectUntil } from "../support/garbage.ts";
 import { itUnless, needs } from "../support/platform.ts";
-import { intercept, override } from "../support/seam.ts";
+import { countDescriptors, intercept, override } from "../support/seam.ts";
 import {
   assertCode,
   blocksUntil,
@@ -29,7 +29,6 @@ import {
   add,
   checkpointAfter,
   compress,
-  countOwnFiles,
   FOLLOWERS,
   lines,
   waits,
@@ -46,7 +45,7 @@ describe("a follower in trouble", () => {
         fs.renameSync(path, `${path}.2`);
         compress(dir.file("log.1", "c\n"));
         add(path, "d");
-        using descriptors = countOwnFiles();
+        using descriptors = countDescriptors();
         calls = 0;
         using _ = intercept((name, _args, proceed) => {
           if (
@@ -198,7 +197,7 @@ describe("a follower that is dropped", () => {
   for (const make of [follow, followLines]) {
     it(`is closed when it is collected, though its signal lives: ${make.name}`, async () => {
       using dir = scratch();
-      using descriptors = countOwnFiles();
+      using descriptors = countDescriptors();
       const path = dir.file("log", "a\n"), stop = new AbortController();
       const use = async () => {
         make(path);

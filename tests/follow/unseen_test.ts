@@ -4,14 +4,8 @@ import { describe, it } from "@std/testing/bdd";
 import { scratch } from "../support/files.ts";
 import { itUnless, needs } from "../support/platform.ts";
 import { blocksUntil, until } from "../support/waiting.ts";
-import {
-  add,
-  age,
-  compress,
-  countOwnFiles,
-  FOLLOWERS,
-  waits,
-} from "./support.ts";
+import { add, age, compress, FOLLOWERS, waits } from "./support.ts";
+import { countDescriptors } from "../support/seam.ts";
 
 for (const [name, watch] of Object.entries(FOLLOWERS)) {
   describe(`${name}, when a file grows and goes between two looks`, () => {
@@ -45,7 +39,7 @@ for (const [name, watch] of Object.entries(FOLLOWERS)) {
       it(`gives late lines of a closed file that was ${fate} before it looked`, async () => {
         using dir = scratch();
         using _ = waits({ lateWriter: 0 });
-        using descriptors = countOwnFiles();
+        using descriptors = countDescriptors();
         const path = dir.file("log", "a\n");
         age(path, 60);
         await using follower = watch(path);

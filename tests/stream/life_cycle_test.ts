@@ -1,5 +1,5 @@
 import process from "node:process";
-import { assert, assertEquals } from "@std/assert";
+import { assert, assertEquals, assertMatch } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { open, openLog, openWritable } from "../../mod.ts";
 import { systemError } from "../../src/sys/system_error.ts";
@@ -8,8 +8,8 @@ import { start } from "../support/child.ts";
 import { readText, RW, scratch } from "../support/files.ts";
 import { observe } from "../support/kernel.ts";
 import { thisRuntime } from "../support/runtimes.ts";
-import { countDescriptors, intercept } from "../support/seam.ts";
-import { assertCode, turns } from "../support/waiting.ts";
+import { countDescriptors, intercept, override } from "../support/seam.ts";
+import { assertCode, failureOf, turns, until } from "../support/waiting.ts";
 import { lettersOf, OWN, Player, sequence, STANDARD } from "./endings.ts";
 
 const SEEDS = Number(process.env.LOCKSTREAM_TEST_SEEDS ?? 250);
@@ -250,6 +250,31 @@ describe("a writable", () => {
     writer.write(new Uint8Array(4 * 2 ** 20));
     await Promise.all([assertCode(writer.close(), "EEXIST"), out.close()]);
     assertEquals(readText(dir.file()), "other");
+  });
+
+  it("publishes nothing when it is closed under a running pipe", async () => {
+    using dir = scratch();
+    const out = await openWritable(dir.file("file", OLD), { atomic: true });
+    const { readable, writable } = new TransformStream();
+    const piped = failureOf(readable.pipeTo(out));
+    await writable.getWriter().write("a part");
+    await until(() => out.bytesWritten > 0);
+    assertMatch((await failureOf(out.close())).message, /await the pipe/);
+    await piped;
+    assertEquals([readText(dir.file()), dir.names()], [OLD, ["file"]]);
+  });
+
+  it("rejects every flush that a failed write was waiting for", async () => {
+    using dir = scratch();
+    await using out = await openWritable(dir.file(), QUICK);
+    using _ = override(() => ({
+      write() {
+        throw systemError("EIO", "write", dir.file());
+      },
+    }));
+    await out.write("lost");
+    const flushes = [out.flush(), out.flush()];
+    await Promise.all(flushes.map((flush) => assertCode(flush, "EIO")));
   });
 
   it("gives a writer through its writer's constructor", async () => {

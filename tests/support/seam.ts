@@ -59,18 +59,23 @@ export function trace(pattern: RegExp) {
   return { calls, ...undo };
 }
 
-/** Counts the descriptors that are opened and not closed. */
+/**
+ * Counts the descriptors that are opened from now on, and not closed. An earlier
+ * test's follower may still be about to close its own.
+ */
 export function countDescriptors() {
-  const counter = {
-    open: 0,
-    ...intercept((name, _args, proceed) => {
-      if (name === "close") counter.open--;
+  const files = new Set<unknown>();
+  return {
+    get open() {
+      return files.size;
+    },
+    ...intercept((name, args, proceed) => {
+      if (name === "close") files.delete(args[0]);
       const result = proceed();
       if (result && (name === "open" || name === "unnamed.open")) {
-        counter.open++;
+        files.add(result);
       }
       return result;
     }),
   };
-  return counter;
 }

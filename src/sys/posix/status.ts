@@ -87,6 +87,8 @@ export function statusCalls(
   c: StatFunctions,
 ): Pick<System, "fstat" | "stat"> {
   const { ENOENT } = constants.errno, MISSING = 1;
+  /** A log asks about one name for each batch, and encoding it is slow. */
+  let last = { absolute: "", name: cString("") };
   return {
     fstat({ fd, path }) {
       libc.call("fstat", path, () => c.fstat(fd, stat));
@@ -95,7 +97,10 @@ export function statusCalls(
 
     stat({ path, absolute }) {
       demandPermission("read", absolute);
-      const name = cString(absolute);
+      if (absolute !== last.absolute) {
+        last = { absolute, name: cString(absolute) };
+      }
+      const { name } = last;
       const result = libc.call("stat", path, () => {
         const result = c.stat(name, stat);
         return result < 0 && libc.errno === ENOENT ? MISSING : result;
