@@ -138,6 +138,29 @@ describe("a pipe from a file into a file", () => {
     assert(copies.count > 0);
   });
 
+  it("does not overtake a chunk that the pipe has read ahead", async () => {
+    using dir = scratch();
+    using _ = watchCopies((count) => count > 0);
+    const { pipeTo } = ReadableStream.prototype;
+    // The standard leaves it to a runtime how far a pipe reads ahead.
+    ReadableStream.prototype.pipeTo = async function (destination) {
+      const reader = this.getReader(), writer = destination.getWriter();
+      for (let last = await reader.read(); !last.done;) {
+        const next = await reader.read();
+        await writer.write(last.value);
+        last = next;
+      }
+      await writer.close();
+    };
+    try {
+      await (await openReadable(dir.file("from", CONTENT)))
+        .pipeTo(await openWritable(dir.file("to"), FAST));
+    } finally {
+      ReadableStream.prototype.pipeTo = pipeTo;
+    }
+    assert(holds(dir.file("to"), CONTENT));
+  });
+
   it("stops at an abort, and loses no byte between the two", async () => {
     using dir = scratch();
     const controller = new AbortController();
