@@ -98,6 +98,9 @@ describe("a full disk", () => {
   });
 });
 
+/** A staged file of this size is synced before anything else is done with it. */
+const LARGE = new Uint8Array(2 ** 20);
+
 /** Each calls `fail` when its file is open, and has an old content of "old". */
 const ON_A_DEAD_DISK: Record<
   string,
@@ -126,7 +129,7 @@ const ON_A_DEAD_DISK: Record<
   }],
   "the sync of an atomic close": ["fsync", async (path, fail) => {
     const out = await openWritable(path, { atomic: true });
-    await out.write("new");
+    await out.write(LARGE);
     await out.flush();
     fail();
     await out.close();
@@ -159,7 +162,7 @@ const ON_A_DEAD_DISK: Record<
     (path, fail) =>
       createOnce(
         `${path}.new`,
-        (out) => out.write("new").then(() => out.flush()).then(fail),
+        (out) => out.write(LARGE).then(() => out.flush()).then(fail),
       ),
   ],
   "the sync of a log": ["fsync", async (path, fail) => {
