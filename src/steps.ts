@@ -2,7 +2,8 @@ import { hasCode } from "./errors.ts";
 
 /**
  * Logic with a synchronous and an asynchronous form is written once, as a
- * generator that yields wherever the two differ.
+ * generator that yields wherever the two differ. On a busy path, declare it at the
+ * top level: each evaluation of `function*` makes a prototype, which is slow.
  *
  * @module
  */

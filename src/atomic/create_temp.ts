@@ -13,7 +13,7 @@ import { Channel } from "../io/channel.ts";
 import { pace } from "../io/pace.ts";
 import { system } from "../sys/current.ts";
 import { unless } from "../sys/node_calls.ts";
-import { filePathIn, removeQuietly } from "../sys/file_path.ts";
+import { creating, filePathIn, removeQuietly } from "../sys/file_path.ts";
 import { fileSystemOf } from "../sys/file_system.ts";
 import { syscall } from "../sys/syscall.ts";
 import { randomPart } from "./fresh_name.ts";
@@ -70,7 +70,9 @@ export async function createTemp(
   await pace();
 
   const request = { ...CREATE_NEW, mode: PRIVATE_MODE };
-  const file = await runAsync(syscall("open", filePath, request));
+  const file = await runAsync(
+    creating(filePath, syscall("open", filePath, request)),
+  );
   const remove = (): void =>
     fileSystemOf(file).server
       ? removeQuietly(filePath)

@@ -68,19 +68,16 @@ function* lockRunning(name: FilePath, plan: LockedOpen): Steps<Locked | null> {
   }
 }
 
+function* lockAnyhow(name: FilePath, plan: LockedOpen): Steps<Locked | null> {
+  return (yield* unlessRunning(name, plan)) ?? (yield* lockRunning(name, plan));
+}
+
 /** Locks the file at `name` in order to replace it. Gives `null` if it has gone. */
 export function lockExisting(
   name: FilePath,
   target: TargetPlan,
 ): Steps<Locked | null> {
-  const plan = planOf(target, false);
-  return orNull(
-    ["ENOENT"],
-    function* () {
-      return (yield* unlessRunning(name, plan)) ??
-        (yield* lockRunning(name, plan));
-    }(),
-  );
+  return orNull(["ENOENT"], lockAnyhow(name, planOf(target, false)));
 }
 
 /** The same for a name that the caller has reserved. */

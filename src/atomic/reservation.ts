@@ -10,7 +10,7 @@ import {
 import { system } from "../sys/current.ts";
 import { fileSystemOf } from "../sys/file_system.ts";
 import { foldName } from "../sys/fold_name.ts";
-import { beside, followingLinks } from "../sys/file_path.ts";
+import { beside, creating, followingLinks } from "../sys/file_path.ts";
 import type { FilePath } from "../sys/system.ts";
 import { runSync, type Steps } from "../steps.ts";
 import { syscall } from "../sys/syscall.ts";
@@ -33,7 +33,7 @@ const held = new Map<Reservation, number>();
 
 function* tryReserve(name: FilePath): Steps<Reservation | undefined> {
   const filePath = yield* followingLinks(name);
-  const giveUp = yield* syscall("reserve", filePath);
+  const giveUp = yield* creating(filePath, syscall("reserve", filePath));
   if (!giveUp) return;
   const release = (): void => {
     removeExitTask(task);

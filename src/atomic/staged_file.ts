@@ -10,9 +10,9 @@ import {
 } from "../sys/exit_tasks.ts";
 import { Channel } from "../io/channel.ts";
 import { system } from "../sys/current.ts";
-import { removeQuietly } from "../sys/file_path.ts";
+import { creating, removeQuietly } from "../sys/file_path.ts";
 import { fileSystemOf } from "../sys/file_system.ts";
-import type { FilePath } from "../sys/system.ts";
+import type { Descriptor, FilePath } from "../sys/system.ts";
 import { hiddenBeside } from "./fresh_name.ts";
 import { copyMetadata, modeOutOfReach } from "./metadata.ts";
 import { NameTaken, type Target } from "./target.ts";
@@ -45,6 +45,18 @@ function* move(from: FilePath, to: FilePath, replace: boolean): Steps<void> {
   }
 }
 
+function* openBeside(
+  filePath: FilePath,
+  mode: number,
+  old: Channel | undefined,
+): Steps<{ file: Descriptor; hidden?: FilePath }> {
+  const file = system().unnamed?.open(filePath, mode);
+  if (file) return { file };
+  const hidden = hiddenBeside(filePath);
+  const request = { ...CREATE_NEW, mode, replaces: old?.file };
+  return { file: yield* syscall("open", hidden, request), hidden };
+}
+
 /** New content in the target's directory, which nobody sees until published. */
 export class StagedFile implements ExitTask {
   readonly channel: Channel;
@@ -63,13 +75,10 @@ export class StagedFile implements ExitTask {
     mode: number,
     old?: Channel,
   ): Steps<StagedFile> {
-    let file = system().unnamed?.open(filePath, mode);
-    const hidden = file ? undefined : hiddenBeside(filePath);
-    file ??= yield* syscall("open", hidden!, {
-      ...CREATE_NEW,
-      mode,
-      replaces: old?.file,
-    });
+    const { file, hidden } = yield* creating(
+      filePath,
+      openBeside(filePath, mode, old),
+    );
     try {
       return new StagedFile(
         yield* Channel.adopt(file, { durable: false }),

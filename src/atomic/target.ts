@@ -58,21 +58,30 @@ export function withTarget(
   work: Work,
   head?: Member,
 ): Steps<void> {
-  const { replacesOpenFile, stableIds } = fileSystemOf(name);
-  if (!stableIds) throw unstableIdsError("replace", name.path);
-  return withRight(name, plan.wait, work, function* (held) {
-    if (plan.prepare) yield* plan.prepare();
-    for (let done = false; !done;) {
-      if (!replacesOpenFile) {
-        done = yield* runReservedThroughout(name, plan, held);
-        continue;
-      }
-      const old = yield* lockExisting(name, plan);
-      done = old
-        ? yield* runLocked(name, old, held)
-        : yield* runReserved(name, plan.wait, held);
+  if (!fileSystemOf(name).stableIds) {
+    throw unstableIdsError("replace", name.path);
+  }
+  const run = (held: Held): Steps<void> => runUntilDone(name, plan, held);
+  return withRight(name, plan.wait, work, run, head);
+}
+
+function* runUntilDone(
+  name: FilePath,
+  plan: TargetPlan,
+  work: Held,
+): Steps<void> {
+  const { replacesOpenFile } = fileSystemOf(name);
+  if (plan.prepare) yield* plan.prepare();
+  for (let done = false; !done;) {
+    if (!replacesOpenFile) {
+      done = yield* runReservedThroughout(name, plan, work);
+      continue;
     }
-  }, head);
+    const old = yield* lockExisting(name, plan);
+    done = old
+      ? yield* runLocked(name, old, work)
+      : yield* runReserved(name, plan.wait, work);
+  }
 }
 
 /** What `work` is once the right has been won. */
@@ -85,18 +94,24 @@ function withRight<T>(
   run: (held: Held) => Steps<T>,
   head?: Member,
 ): Steps<T> {
-  return unlessSilent(name, wait, function* ({ granted, committed }) {
+  return unlessSilent(name, wait, ({ granted, committed }) => {
     const asHead = (onGrant: () => void): Steps<T> =>
       run((filePath, old) => {
         granted(), onGrant();
         return work({ filePath, old, commit: committed });
       });
-    const result = yield* head?.lead(wait, asHead) ??
-      inNameQueue(name, wait, asHead);
-    const { server } = fileSystemOf(name);
-    if (server) yield* server.settling();
-    return result;
+    return settling(
+      name,
+      head?.lead(wait, asHead) ?? inNameQueue(name, wait, asHead),
+    );
   });
+}
+
+function* settling<T>(name: FilePath, steps: Steps<T>): Steps<T> {
+  const result = yield* steps;
+  const { server } = fileSystemOf(name);
+  if (server) yield* server.settling();
+  return result;
 }
 
 /** Where a replace leaves the name missing for a moment, nobody may create it then. */

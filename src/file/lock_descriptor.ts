@@ -13,6 +13,7 @@ import type {
 } from "../sys/system.ts";
 import { wholeLocksOf } from "../sys/whole_locks.ts";
 import { READ_ONLY } from "./open_locked.ts";
+import { blameDirectory } from "../sys/system_error.ts";
 
 /** How a directory, a read-only file and a running program refuse a writer. */
 const NOT_WRITABLE = ["EISDIR", "EACCES", "EPERM", "EROFS", "ETXTBSY", "EBUSY"];
@@ -51,7 +52,9 @@ function* openOrCreate(
     return yield* syscall("open", filePath, creating);
   } catch (error) {
     // Another user may have made it meanwhile.
-    if (!(yield* syscall("stat", filePath))) throw error;
+    if (!(yield* syscall("stat", filePath))) {
+      throw blameDirectory(error, filePath.path);
+    }
     return yield* openExisting(filePath, mode);
   }
 }

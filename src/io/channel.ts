@@ -11,7 +11,7 @@ import type {
   Server,
   Status,
 } from "../sys/system.ts";
-import { systemError } from "../sys/system_error.ts";
+import { blameDirectory, systemError } from "../sys/system_error.ts";
 import { addExitTask, currentExit, removeExitTask } from "../sys/exit_tasks.ts";
 import { fileSystemOf } from "../sys/file_system.ts";
 import { Buffers } from "./buffers.ts";
@@ -121,7 +121,8 @@ export class Channel {
       return yield* Channel.adopt(file, { durable, created });
     } catch (error) {
       // This is how a socket, or a FIFO with no reader, refuses to open.
-      throw hasCode(error, "ENXIO") ? notRegular(filePath.path) : error;
+      if (hasCode(error, "ENXIO")) throw notRegular(filePath.path);
+      throw created ? blameDirectory(error, filePath.path) : error;
     }
   }
 

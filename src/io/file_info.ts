@@ -1,10 +1,10 @@
 import { createHash } from "node:crypto";
-import { sleepSync } from "../lock/wait.ts";
-import { either, type Steps } from "../steps.ts";
+import type { Steps } from "../steps.ts";
 import { system } from "../sys/current.ts";
 import type { ShareStatus } from "../sys/remote/lookups.ts";
 import type { Status } from "../sys/system.ts";
-import { sleep } from "../sys/timers.ts";
+import { pause } from "../sys/pause.ts";
+import { wallClock } from "../sys/calendar.ts";
 
 /** That of Windows, the longest of any system's. */
 const LONGEST_TICK_MS = 16;
@@ -42,7 +42,8 @@ export function* outlastTick({ modified }: Status): Steps<void> {
   const tick = system().timestampTick ?? LONGEST_TICK_MS;
   if (tick === 0) return;
   // Both times are rounded down, and a timer may fire as much early.
-  const age = Date.now() - Number(modified / 1_000_000n), left = tick + 2 - age;
+  const age = wallClock() - Number(modified / 1_000_000n),
+    left = tick + 2 - age;
   if (age < 0 || left <= 0) return;
-  yield* either(() => sleepSync(left), () => sleep(left));
+  yield* pause(left);
 }

@@ -49,10 +49,7 @@ export class WriteBuffer implements Buffered {
     if (direct) this.#push(bytes);
     else if (length > 0) {
       const wasEmpty = this.#used === 0;
-      (this.#memory ??= Buffer.allocUnsafeSlow(this.#capacity)).set(
-        bytes,
-        this.#used,
-      );
+      this.#roomFor(length).set(bytes, this.#used);
       this.#used += length;
       if (wasEmpty) buffers.flushSoon();
     }
@@ -80,6 +77,15 @@ export class WriteBuffer implements Buffered {
 
   vacate(range: Range): void {
     if (overlaps(range, this.#span(0, this.#used))) this.submit();
+  }
+
+  /** Most files are small, and a whole buffer costs more than writing one. */
+  #roomFor(length: number): Buffer {
+    const old = this.#memory;
+    if (old && this.#used + length <= old.length) return old;
+    const memory = Buffer.allocUnsafeSlow(old ? this.#capacity : length);
+    old?.copy(memory, 0, 0, this.#used);
+    return this.#memory = memory;
   }
 
   #span(offset: number, length: number): Range {

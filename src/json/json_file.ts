@@ -32,7 +32,10 @@ export function load(
   const document = new JsonDocument(path, bytes ?? new Uint8Array(0));
   if (document.value !== undefined) return { document, value: document.value };
   if (initial !== undefined) return { document, value: JSON.parse(initial) };
-  if (!bytes) throw systemError("ENOENT", "open", path);
+  if (!bytes) {
+    const reason = "no such file; set initial to what that should mean";
+    throw systemError("ENOENT", "open", path, reason);
+  }
   throw new SyntaxError(
     `${
       cannot("read JSON from", path)

@@ -74,5 +74,3 @@ export class Wait {
 export function backoff(waited: number, shortest: number): number {
   return Math.min(Math.max(waited / 10, shortest), 16);
 }
-
-export { sleepSync } from "../sys/pause.ts";

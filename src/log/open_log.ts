@@ -13,6 +13,7 @@ import { fileSystemOf } from "../sys/file_system.ts";
 import { type LogPlan, LogSink } from "./log_sink.ts";
 import type { RotateOptions } from "./rotation.ts";
 import type { RotationPlan } from "./rotator.ts";
+import { warn } from "../sys/warn.ts";
 
 /**
  * Options of `openLog`. `timeout` limits each wait for the file's lock, and
@@ -200,6 +201,13 @@ export async function openLog(
   };
   if (options.rotate && !fileSystemOf(filePath).stableIds) {
     throw unstableIdsError("rotate", filePath.path);
+  }
+  const astray = ["maxBytes", "every", "keep"].find((name) => name in options);
+  // Not an error, since a program may pass options that it has for other uses.
+  if (astray && !options.rotate) {
+    warn(
+      `The log "${filePath.path}" is not rotated: move ${astray} into rotate`,
+    );
   }
   await pace();
   wait.signal?.throwIfAborted();

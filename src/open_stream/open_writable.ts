@@ -1,3 +1,4 @@
+import type { Check } from "../arguments.ts";
 import { openInPlace } from "./open_in_place.ts";
 import {
   type FileWritable,
@@ -26,6 +27,16 @@ export interface OpenWritableOptions extends WritableOptions, ReplaceOptions {
    * only during `close`, so that is where `timeout` applies.
    */
   atomic?: boolean;
+}
+
+/** To ignore those of `fs.createWriteStream` would empty a file that was to be kept. */
+function refuseFlags(check: Check, options: object): void {
+  const { flags, flag } = options as Record<string, unknown>;
+  const given = flags ?? flag;
+  if (typeof given !== "string" || /^w\+?$/.test(given)) return;
+  throw check.typeError(
+    `it would empty the file, whatever the flags ("${given}"); use append, createNew or start`,
+  );
 }
 
 /**
@@ -64,6 +75,7 @@ export async function openWritable(
       "an atomic write replaces the whole file under its lock; leave out append, start, end and lock, or atomic",
     );
   }
+  if (whole && create !== "new") refuseFlags(check, options);
   plan.wait.signal?.throwIfAborted();
   const request: OpenRequest = {
     read: false,

@@ -92,6 +92,11 @@ export async function readFile(
   options: Omit<ReadableOptions, "chunkSize"> = {},
 ): Promise<Uint8Array<ArrayBuffer>> {
   const request = planPath(path, options), { filePath, plan } = request;
+  if (Reflect.get(options, "encoding")) {
+    throw new Check("read", filePath.path).typeError(
+      "it gives bytes; leave out encoding, and pass them to a TextDecoder",
+    );
+  }
   // First, so that a small file is locked for no turn of the event loop.
   const turn = pace();
   if (turn) await turn;

@@ -135,7 +135,8 @@ export async function writeFile(
     return await writeStream(check, path, data, options);
   }
   if (typeof data !== "string" && data?.byteLength === undefined) {
-    const kinds = "a string, bytes, a Blob or a ReadableStream";
+    const kinds =
+      "a string, bytes, a Blob or a ReadableStream (see Readable.toWeb)";
     throw check.expected("the data", kinds, data);
   }
   if (plan.createNew) return await runAsync(writeChunk(plan, data));

@@ -8,7 +8,7 @@ import { fileSystemOf } from "./file_system.ts";
 import { syscall } from "./syscall.ts";
 import { call } from "./node_calls.ts";
 import type { FilePath } from "./system.ts";
-import { systemError } from "./system_error.ts";
+import { blameDirectory, systemError } from "./system_error.ts";
 import { exactName } from "./exact_name.ts";
 import { beside, MAX_LINKS, within } from "./path_parts.ts";
 
@@ -45,6 +45,15 @@ export function* followingLinks(filePath: FilePath): Steps<FilePath> {
     filePath = beside(filePath, target);
   }
   throw systemError("ELOOP", "open", filePath.path);
+}
+
+/** Runs steps that make a file beside `filePath`, or reserve that name. */
+export function* creating<T>({ path }: FilePath, steps: Steps<T>): Steps<T> {
+  try {
+    return yield* steps;
+  } catch (error) {
+    throw blameDirectory(error, path);
+  }
 }
 
 /** For a clean-up that cannot wait for a server, and has nobody to tell. */

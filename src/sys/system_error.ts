@@ -1,4 +1,4 @@
-import { cannot, type SystemError } from "../errors.ts";
+import { cannot, hasCode, type SystemError } from "../errors.ts";
 import { systemCodeOf } from "./errno.ts";
 
 /** What the user was doing, where the call's name would not tell them. */
@@ -66,4 +66,12 @@ export function normalize(
 ): unknown {
   const code = systemCodeOf(error);
   return code ? systemError(code, syscall, path) : error;
+}
+
+/** For the error of a call that would have created the file at `path`. */
+export function blameDirectory(error: unknown, path: string): unknown {
+  if (!hasCode(error, "ENOENT")) return error;
+  const reason =
+    "its directory is missing; make it, or set createParents: true";
+  return systemError("ENOENT", (error as SystemError).syscall, path, reason);
 }

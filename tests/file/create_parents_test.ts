@@ -1,6 +1,6 @@
 import fs from "node:fs";
 import { dirname, relative, sep } from "node:path";
-import { assert, assertEquals, assertRejects } from "@std/assert";
+import { assert, assertEquals, assertMatch, assertRejects } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import {
   createOnce,
@@ -74,7 +74,8 @@ describe("createParents", () => {
       const path = dir.file("a/b/file"), createParents = true;
       const run = async (path: string, options: Options) =>
         await call(path, options);
-      await assertCode(run(path, {}), "ENOENT");
+      const { message } = await assertCode(run(path, {}), "ENOENT");
+      assertMatch(message, /directory is missing.*createParents/);
       const signal = AbortSignal.abort();
       await failureOf(run(path, { createParents, signal }));
       assertEquals(dir.names(), []);
