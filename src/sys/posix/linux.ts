@@ -15,6 +15,7 @@ import { cString, Libc } from "./libc.ts";
 import {
   AT_FDCWD,
   LINUX,
+  OPEN_FLAGS,
   procPath,
   STAT_LAYOUTS,
   SYSCALLS,
@@ -23,6 +24,7 @@ import { attributeCopier } from "./linux_attributes.ts";
 import { kernelCopier } from "./linux_copy.ts";
 import { holderCalls } from "./linux_holders.ts";
 import { LockWatchers } from "./linux_lock_watchers.ts";
+import { freeingInBackground } from "./linux_orphans.ts";
 import { timestampTick } from "./linux_timestamps.ts";
 import { createPosix } from "./posix.ts";
 import { tieToThread } from "./worker_descriptors.ts";
@@ -170,5 +172,9 @@ export function createLinux(ffi: Ffi, arch: "x64" | "arm64"): System {
       return watchers.watch(file, range, mode, ring);
     },
   };
+  Object.assign(
+    local,
+    freeingInBackground(libc, local, OPEN_FLAGS[arch].O_NOFOLLOW),
+  );
   return withShares(local, new Mounts(mountSources(libc, arch)));
 }
