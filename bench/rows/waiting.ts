@@ -64,7 +64,7 @@ async function heldFile(stage: Stage): Promise<string> {
 }
 
 export const waitingCost: Row = async (stage) => {
-  const { ours } = await interleave(5, {
+  const { ours } = await interleave(3, {
     ours: stage.side("waiting.waitIdly", await heldFile(stage)),
   });
   const work = "Processor time while waiting";

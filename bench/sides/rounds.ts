@@ -17,10 +17,10 @@ export async function each(
   return await time(() => loop(count)) * 1000 / count;
 }
 
-/** The percentage of a core that this process uses in the next two seconds. */
+/** The percentage of a core that this process uses in the next four seconds. */
 export async function idleCost(): Promise<number> {
   const before = process.cpuUsage();
-  const elapsed = await time(() => sleep(2000));
+  const elapsed = await time(() => sleep(4000));
   const { user, system } = process.cpuUsage(before);
   return (user + system) / 10 / elapsed;
 }

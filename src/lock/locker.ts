@@ -39,11 +39,13 @@ export class Locker implements Owner {
   readonly id: number = nextTicket();
   readonly lasting: LastingClaims<Claim> = new LastingClaims();
   readonly #descriptor: DescriptorLocks;
+  readonly #upgrades: boolean;
   readonly #waiters = new Map<Claim, Waiter>();
 
   /** `id` tells which handles are of the same file. */
   constructor(file: Descriptor, id: string) {
     this.#descriptor = DescriptorLocks.join(file, id);
+    this.#upgrades = upgradesLocks(file);
   }
 
   /** Describes a request, which has to be acquired at once. */
@@ -51,7 +53,7 @@ export class Locker implements Owner {
     const { file, state } = this.#descriptor;
     checkAccess(file, mode);
     const claim = new Claim(this, purpose, range, mode);
-    if (!upgradesLocks(file)) this.#avoidUpgrade(claim);
+    if (!this.#upgrades) this.#avoidUpgrade(claim);
     claim.covered = state.table.covers(claim);
     return claim;
   }

@@ -5,8 +5,8 @@ import type { FileSink } from "./file_sink.ts";
 import { clock } from "../sys/timers.ts";
 
 /** A step grows while it takes less than this, so that the event loop still runs. */
-const QUICK_STEP_MS = 1;
-const SHORTEST_STEP = 2 * 2 ** 20, LONGEST_STEP = 8 * 2 ** 20;
+const QUICK_STEP_MS = 0.5;
+const SHORTEST_STEP = 2 * 2 ** 20, LONGEST_STEP = 4 * 2 ** 20;
 /** After a refusal, this much goes as chunks before the next try. */
 const BACK_OFF_SIZE = 8 * 2 ** 20;
 

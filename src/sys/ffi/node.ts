@@ -30,15 +30,15 @@ function convert(type: Parameter, value: unknown): unknown {
     : BigInt.asUintN(64, BigInt(value as number));
 }
 
-/** Node.js keeps only a buffer's address during a call, so this holds the buffer. */
-const inCall: { args?: unknown[] } = {};
-
 function converting(native: Native, parameters: readonly Parameter[]): Native {
+  const passed: unknown[] = parameters.map(() => undefined);
   return (...args) => {
-    const passed = parameters.map((type, i) => convert(type, args[i]));
-    inCall.args = passed;
+    for (let i = 0; i < passed.length; i++) {
+      passed[i] = convert(parameters[i], args[i]);
+    }
     const result = native(...passed);
-    inCall.args = undefined;
+    // Node.js keeps only a buffer's address, so `passed` held it until now.
+    for (let i = 0; i < passed.length; i++) passed[i] = undefined;
     return result;
   };
 }

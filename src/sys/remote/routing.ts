@@ -14,8 +14,11 @@ export function withShares(local: System, mounts: Mounts): System {
       : mounts.ofPath(where.absolute);
   }
 
-  const shareOf = (where: PathOrFile): Share | undefined =>
+  const shareAt = (where: PathOrFile): Share | undefined =>
     fileSystem(where).server as Share | undefined;
+
+  const shareOf = (file: Descriptor): Share | undefined =>
+    file.fileSystem?.server as Share | undefined;
 
   /** Makes the call where its first argument is. */
   function route<P extends PathOrFile, A, B, C, R>(
@@ -25,7 +28,7 @@ export function withShares(local: System, mounts: Mounts): System {
     const isAsync = name.endsWith("Async");
     const plain = name.replace("Async", "");
     return (where, a, b, c) => {
-      const share = shareOf(where);
+      const share = shareAt(where);
       if (!share) return here(where, a!, b!, c!);
       const steps = share.steps(plain, [where, a, b, c]) as Steps<R>;
       return isAsync ? runAsync(steps) as R : runSync(steps);
@@ -57,7 +60,6 @@ export function withShares(local: System, mounts: Mounts): System {
     makeDirectory: route("makeDirectory", local.makeDirectory),
     syncName: route("syncName", local.syncName),
     syncNameAsync: route("syncNameAsync", local.syncNameAsync),
-    lock: route("lock", local.lock),
     findLock: route("findLock", local.findLock),
     read: route("read", local.read),
     readAsync: route("readAsync", local.readAsync),
@@ -89,6 +91,16 @@ export function withShares(local: System, mounts: Mounts): System {
       share.files.forget(file);
       share.line.drain();
       local.close(file);
+    },
+
+    // Not through `route`, whose one call site is too shared to be compiled well.
+    lock(file, area, range, mode) {
+      const share = shareOf(file);
+      return share
+        ? runSync(
+          share.steps("lock", [file, area, range, mode]) as Steps<boolean>,
+        )
+        : local.lock(file, area, range, mode);
     },
 
     unlock(file, area, range, to) {
@@ -127,7 +139,7 @@ export function withShares(local: System, mounts: Mounts): System {
     unnamed: unnamed && {
       ...unnamed,
       open: (filePath, mode) =>
-        shareOf(filePath) ? null : unnamed.open(filePath, mode),
+        shareAt(filePath) ? null : unnamed.open(filePath, mode),
     },
   };
 }
