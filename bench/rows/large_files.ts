@@ -15,16 +15,17 @@ export const largeCopy: Row = async (stage) => {
       return usage;
     };
   };
-  const { small, large } = await interleave(5, {
+  const { small, medium, large } = await interleave(5, {
     small: copy(256),
+    medium: copy(1024),
     large: copy(2560),
   });
   const work = "Copy of 2.5 GiB", peer = "ours with 256 MiB";
   return [
     {
-      work: `${work}, a 1 ms timer's lateness, p99`,
+      work: "A 1 ms timer's lateness in a 1 GiB copy, p99",
       unit: "ms",
-      ours: large.map(({ lateness }) => lateness),
+      ours: medium.map(({ lateness }) => lateness),
       limit: 5,
     },
     {

@@ -54,17 +54,16 @@ export const readSmall: Row = async (stage) => {
 
 export const smallRead: Row = async (stage) => {
   const path = makeFile(stage.dir, "file", 4096);
-  const samples = await interleave(31, {
+  const { ours, theirs, floor } = await interleave(41, {
     ours: stage.side("reading.read", path, 10_000),
     theirs: stage.side("reading.readBare", path, 10_000),
+    floor: stage.side("reading.readFloor", path, 10_000),
   });
-  return [{
-    work: "file.read of 64 bytes",
-    unit: "µs",
-    peer: "its three bare system calls",
-    ...samples,
-    target: 0.8,
-  }];
+  const row = { unit: "µs", peer: "its three bare system calls", theirs };
+  return [
+    { ...row, work: "file.read of 64 bytes", ours, target: 0.8 },
+    { ...row, work: "A bare awaited read", ours: floor },
+  ];
 };
 
 export const idleReaders: Row = async (stage) => {

@@ -8,6 +8,8 @@ import { time, verify } from "../harness.ts";
 import { nativeReadable } from "../native_streams.ts";
 import { F_OFD_SETLK, libc, requestsFor } from "./bare.ts";
 import { each, idleCost, rounds } from "./rounds.ts";
+import { READ_ONLY } from "../../src/file/open_locked.ts";
+import { system } from "../../src/sys/current.ts";
 
 const CHUNK = 256 * 1024;
 
@@ -79,6 +81,24 @@ await play({
         for (let i = 0; i < count; i++) {
           total += fcntl(fd, F_OFD_SETLK, lock) + pread(fd, into, 64, 64) +
             fcntl(fd, F_OFD_SETLK, unlock);
+        }
+        verify("bytes", total, 64 * count);
+      })
+    );
+  },
+
+  /** The least that it can cost: a promise, a new array and a read that cannot block. */
+  readFloor(path: string, count: number) {
+    const { fcntl } = libc, readCached = system().readCached!;
+    const file = system().open({ path, absolute: path }, READ_ONLY);
+    const [lock, unlock] = requestsFor({ start: 64, end: 128 }, "shared");
+    return rounds(() =>
+      each(count, async () => {
+        let total = 0;
+        for (let i = 0; i < count; i++) {
+          total += await (fcntl(file.fd, F_OFD_SETLK, lock) +
+            Number(readCached(file, new Uint8Array(64), 64)) +
+            fcntl(file.fd, F_OFD_SETLK, unlock));
         }
         verify("bytes", total, 64 * count);
       })
