@@ -5,7 +5,7 @@ import { system } from "../../src/sys/current.ts";
 import { systemError } from "../../src/sys/system_error.ts";
 import { decode, readText, RW, scratch } from "../support/files.ts";
 import { observe } from "../support/kernel.ts";
-import { itUnless } from "../support/platform.ts";
+import { itUnless, needs } from "../support/platform.ts";
 import { override, trace } from "../support/seam.ts";
 import { stallDisk } from "../support/stall.ts";
 import { assertCode, blocksUntil } from "../support/waiting.ts";
@@ -94,18 +94,22 @@ describe("a short read or write right after another", () => {
       assertEquals(kernel.map(4), "XXX.");
     }));
 
-  it("comes after what a stream of its handle has buffered", () =>
-    inQuickSuccession(async (file, warm) => {
-      await using out = file.writable({ lock: false });
-      warm();
-      out.write("one");
-      assertEquals(decode(file.readSync(0, 3)), "one");
-      warm();
-      out.write("two");
-      file.writeSync(3, "2");
-      await out.flush();
-      assertEquals(readText(file.path), "one2wo");
-    }));
+  itUnless(
+    needs.upgrades,
+    "comes after what a stream of its handle has buffered",
+    () =>
+      inQuickSuccession(async (file, warm) => {
+        await using out = file.writable({ lock: false });
+        warm();
+        out.write("one");
+        assertEquals(decode(file.readSync(0, 3)), "one");
+        warm();
+        out.write("two");
+        file.writeSync(3, "2");
+        await out.flush();
+        assertEquals(readText(file.path), "one2wo");
+      }),
+  );
 
   it("unlocks when it fails, and does nothing once aborted", () =>
     inQuickSuccession(async (file, warm) => {

@@ -102,6 +102,8 @@ describe("a FileReadable", () => {
     let modified = 0n;
     using _ = override((real) => ({
       timestampTick: TICK,
+      // Or a busy machine would pass for a slow disk, whose writes go elsewhere.
+      writeInBackground: undefined,
       write(...args) {
         modified = BigInt(Math.floor(Date.now() / TICK) * TICK) * 1_000_000n;
         return real.write(...args);
