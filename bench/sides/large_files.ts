@@ -31,6 +31,9 @@ async function measureUsage(work: () => Promise<void>): Promise<Usage> {
 
 await play({
   async copy(from: string, to: string) {
+    // A copy has so few ticks that the module's first use would be their p99.
+    await (await openReadable(from, { end: 1 }))
+      .pipeTo(await openWritable(`${to}.first`, { durable: false }));
     say(
       await measureUsage(async () =>
         (await openReadable(from)).pipeTo(
