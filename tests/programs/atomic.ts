@@ -76,7 +76,9 @@ await play({
     await createOnce(path, async (out) => {
       await out.write("half");
       await out.flush();
-      await ready();
+      say("ready");
+      // Deno closes a child's input just before it kills it.
+      if (await told() === undefined) await sleep(600_000);
     });
   },
 
