@@ -76,9 +76,7 @@ await play({
     await createOnce(path, async (out) => {
       await out.write("half");
       await out.flush();
-      say("ready");
-      // Deno closes a child's input just before it kills it.
-      if (await told() === undefined) await sleep(600_000);
+      await ready();
     });
   },
 

@@ -13,6 +13,16 @@ export interface Exit {
   stderr: string;
 }
 
+/** Deno's `kill` closes the input first, which a paused child takes for "go on". */
+function killBeforeInputEnds(pid: number) {
+  if (!process.versions.deno || process.platform === "win32") return;
+  try {
+    process.kill(pid, "SIGKILL");
+  } catch {
+    // It has ended already.
+  }
+}
+
 /** Starts a process that talks in lines. It is killed when its scope ends. */
 export function launch([command, ...args]: string[], cwd?: string) {
   const child = spawn(command, args, {
@@ -35,6 +45,7 @@ export function launch([command, ...args]: string[], cwd?: string) {
   });
   const kill = (signal: NodeJS.Signals = "SIGKILL") => {
     if (child.exitCode === null && child.signalCode === null) {
+      if (signal === "SIGKILL") killBeforeInputEnds(child.pid!);
       child.kill(signal);
     }
     return exited;
