@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import { beside } from "../sys/file_path.ts";
+import { beside } from "../sys/path_parts.ts";
 import type { FilePath } from "../sys/system.ts";
 
 /** 96 bits, so that nobody can guess it and it never repeats. */

@@ -10,7 +10,8 @@ import {
 import { system } from "../sys/current.ts";
 import { fileSystemOf } from "../sys/file_system.ts";
 import { foldName } from "../sys/fold_name.ts";
-import { beside, creating, followingLinks } from "../sys/file_path.ts";
+import { creating, followingLinks } from "../sys/file_path.ts";
+import { beside } from "../sys/path_parts.ts";
 import type { FilePath } from "../sys/system.ts";
 import { runSync, type Steps } from "../steps.ts";
 import { syscall } from "../sys/syscall.ts";

@@ -2,7 +2,7 @@ import { basename, join } from "node:path";
 import { hasCode } from "../errors.ts";
 import { paced } from "../io/pace.ts";
 import type { Steps } from "../steps.ts";
-import { beside } from "../sys/file_path.ts";
+import { beside } from "../sys/path_parts.ts";
 import { syscall } from "../sys/syscall.ts";
 import type { FilePath, Status } from "../sys/system.ts";
 import {

@@ -3,7 +3,7 @@ import { cannot, hasCode, UnsupportedError } from "../errors.ts";
 import { quietly } from "../failures.ts";
 import { orNull, type Steps } from "../steps.ts";
 import { system } from "../sys/current.ts";
-import { beside } from "../sys/file_path.ts";
+import { beside } from "../sys/path_parts.ts";
 import { syscall } from "../sys/syscall.ts";
 import type { Descriptor, FilePath, Status } from "../sys/system.ts";
 import { MAX_LINKS } from "../sys/path_parts.ts";

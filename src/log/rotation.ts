@@ -1,6 +1,6 @@
 import { basename } from "node:path";
 import type { Steps } from "../steps.ts";
-import { beside } from "../sys/file_path.ts";
+import { beside } from "../sys/path_parts.ts";
 import { syscall } from "../sys/syscall.ts";
 import type { FilePath } from "../sys/system.ts";
 

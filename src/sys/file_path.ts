@@ -12,8 +12,6 @@ import { blameDirectory, systemError } from "./system_error.ts";
 import { exactName } from "./exact_name.ts";
 import { beside, MAX_LINKS, within } from "./path_parts.ts";
 
-export { beside };
-
 function workingDirectory(path: string): string {
   // Only Deno's is not a copy, which misses a rename or another thread's `chdir`.
   if (!process.versions.deno) return system().workingDirectory(path);
