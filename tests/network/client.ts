@@ -71,6 +71,7 @@ export const calls = {
   warnings: () => warnings,
   /** Fills the kernel's cache, as any program might. */
   peek: (path: string) => fs.existsSync(path),
+  move: (from: string, to: string) => fs.renameSync(from, to),
 
   async open(path: string, options: ls.OpenOptions = {}) {
     files.set(

@@ -78,15 +78,15 @@ export class LockFile {
         if (
           !(yield* this.#files.lock(file, "data", LOCKED_BYTE, "exclusive"))
         ) return false;
-        const { status, directory } = yield* this.#parts.lookups.look(
-          this.#name,
-        );
+        const { lookups } = this.#parts;
+        // A name that changes hands at every look is no longer this file's.
+        const look = yield* orNull(["ESTALE"], lookups.look(this.#name));
         if (
-          status &&
-          status.id === (yield* this.#parts.lookups.lastKnown(file))?.id
+          look?.status &&
+          look.status.id === (yield* lookups.lastKnown(file))?.id
         ) {
-          if (status.size > 0) yield* this.#recover(file);
-          this.#shareWith(directory!, file);
+          if (look.status.size > 0) yield* this.#recover(file);
+          this.#shareWith(look.directory!, file);
           return taken = true;
         }
         this.#close();

@@ -159,7 +159,7 @@ export class ShareNames {
 
   /** NFS has no rename that spares its target, and SMB asks only its cache. */
   *renameNew(from: FilePath, to: FilePath): Steps<void> {
-    const { line, lookups } = this.#parts;
+    const { line, lookups, renamesAside } = this.#parts;
     const answer = yield* line.ask(linkCall(from, to));
     if (
       !answer.code ||
@@ -171,8 +171,11 @@ export class ShareNames {
       const opened = yield* line.ask(["open", cString(to.absolute), flags, 0]);
       return opened.code ? undefined : line.tell(["close", opened.result]);
     }
-    // On a server without links, the reservation has to do.
-    if (NO_LINKS.includes(answer.code) && this.#lockFiles.has(to.absolute)) {
+    // SMB's cache keeps a missing name taken while its last file is open here.
+    const cannotLink = NO_LINKS.includes(answer.code) ||
+      renamesAside && answer.code === "EEXIST";
+    // Then the reservation has to do.
+    if (cannotLink && this.#lockFiles.has(to.absolute)) {
       if (!(yield* lookups.look(to)).status) {
         return yield* this.rename(from, to);
       }

@@ -1,5 +1,5 @@
 import { deepStrictEqual as equal, ok } from "node:assert";
-import { faultIn } from "../records.ts";
+import { faultIn, record } from "../records.ts";
 import { type Case, type Stage, within } from "../stage.ts";
 
 const rotating = (maxBytes: number) => ({ rotate: { maxBytes, keep: 1000 } });
@@ -30,6 +30,22 @@ export const logCases: Record<string, Case> = {
       const each = 6 + stage.times(200);
       equal(faultIn(linesOf(stage), { a: each, b: each }), undefined);
       return `0 of ${2 * each} lost, in ${stage.names().length} files`;
+    },
+  },
+
+  "log moved away": {
+    control: "taken for a local disk",
+    on: /smb/,
+    async run({ a, b, content }) {
+      await b.do("openLog", "@log");
+      await b.do("append", 0);
+      await a.do("move", "@log", "@old");
+      await b.do("append", 1);
+      await b.do("closeLog");
+      equal(
+        ["old", "log"].map(content),
+        [0, 1].map((n) => `${record("b", n)}\n`),
+      );
     },
   },
 

@@ -66,6 +66,31 @@ export const replacingCases: Record<string, Case> = {
     },
   },
 
+  "gone while open": {
+    control: "taken for a local disk",
+    on: /smb/,
+    async run({ a, b, path, content }) {
+      for (const name of ["n", "m"]) {
+        await b.do("save", `@${name}`, "9");
+        await b.do("open", `@${name}`);
+      }
+      // Through SMB, and behind its back, as Samba's own races do to a lock file.
+      await a.do("move", "@n", "@moved");
+      fs.unlinkSync(path("m"));
+      for (const name of ["n", "m"]) {
+        equal((await b.try("read", `@${name}`)).code, "ENOENT");
+        await b.do("update", `@${name}`, 2);
+        equal([content(name), await b.do("read", `@${name}`)], ["2", "2"]);
+      }
+      // Here only the kernel has it open, having put off a close.
+      fs.writeFileSync(path("k"), "old");
+      await b.do("version", "@k");
+      fs.unlinkSync(path("k"));
+      await b.do("save", "@k", "new", { append: true });
+      equal(content("k"), "new");
+    },
+  },
+
   "no vacancy": {
     control: "taken for a local disk",
     on: /nfs4.2|nfs3/,
@@ -81,6 +106,8 @@ export const replacingCases: Record<string, Case> = {
     async run(stage) {
       const { a, b } = stage;
       await a.do("update", "@n");
+      // While it has the old file open, SMB tells it of no missing name.
+      if (stage.mount.protocol === "smb") await b.do("open", "@n");
       const reading = b.do("keepReading", "@n");
       // On NFS, only another opener on the writer's machine brings a vacancy about.
       await a.do("open", "@n");
