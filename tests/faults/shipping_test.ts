@@ -9,7 +9,12 @@ import { describe } from "@std/testing/bdd";
 import type { Gap } from "../../mod.ts";
 import { crowd, launch, programPath, start } from "../support/child.ts";
 import { readText, scratch, seeded } from "../support/files.ts";
-import { logrotate, type Mode, MODES } from "../support/logrotate.ts";
+import {
+  AWAIT_WRITERS,
+  logrotate,
+  type Mode,
+  MODES,
+} from "../support/logrotate.ts";
 import { runtimeFor, scriptCommand, thisRuntime } from "../support/runtimes.ts";
 import { until } from "../support/waiting.ts";
 import { Disk } from "./disk.ts";
@@ -77,7 +82,7 @@ describe("a shipper", () => {
         fs.writeFileSync(path, "first\n");
         fs.chmodSync(path, 0o666);
         fs.mkdirSync(dir.file(`${i}`));
-        return logrotate(path, modes[i], dir.file(`${i}`));
+        return logrotate(path, modes[i], dir.file(`${i}`), AWAIT_WRITERS);
       });
       const rotate = (log: number) =>
         promisify(execFile)("logrotate", commands[log]().slice(1));

@@ -22,13 +22,29 @@ export const MODES = {
 
 export type Mode = keyof typeof MODES;
 
+/**
+ * logrotate takes no lock, so it may compress or copy a renamed file just before
+ * the write of someone who has already checked the name. This lets that write end.
+ */
+export const AWAIT_WRITERS = `postrotate
+for file in "$2" "$1.tmp"; do
+  [ ! -e "$file" ] || python3 -ISc 'import fcntl; fcntl.lockf(0, fcntl.LOCK_SH)' <"$file"
+done
+endscript`;
+
 /** Gives a function that gives the command line of the next forced rotation. */
-export function logrotate(log: string, mode: Mode, home = dirname(log)) {
+export function logrotate(
+  log: string,
+  mode: Mode,
+  home = dirname(log),
+  ...more: string[]
+) {
   const config = join(home, "rotate.conf"), state = join(home, "rotate.state");
   let count = 1000;
   return () => {
     // Dated names must differ, and its finest unit is the second.
-    const directives = MODES[mode].join("\n").replace("{count}", `${count++}`);
+    const directives = [...MODES[mode], ...more].join("\n")
+      .replace("{count}", `${count++}`);
     const text = `"${log}" {\nrotate 1000\nmissingok\n${directives}\n}\n`;
     fs.writeFileSync(config, text, { mode: 0o644 });
     return ["logrotate", "--force", "--state", state, config];
