@@ -20,13 +20,15 @@ const MOUNTS: Record<string, Mount> = {
   "nfs4.1": { protocol: "nfs", options: "vers=4.1" },
   nfs3: { protocol: "nfs", options: "vers=3" },
   smb: { protocol: "smb", options: "vers=3.1.1" },
+  "smb-nolease": { protocol: "smb", options: "vers=3.1.1,nolease" },
 };
 /**
- * The other mounts differ little from NFS 4.2, and the emulator is slow. Unless
+ * These mounts differ little from NFS 4.2 or SMB, and the emulator is slow. Unless
  * cases are named, they get only these, briefly and without controls.
  */
 const SHORT_LISTS: Record<string, string[]> = {
   "nfs4.1": ["increments", "updates", "one producer", "logs"],
+  "smb-nolease": ["increments", "updates", "gone while open", "logs"],
   nfs3: [
     "increments",
     "local locks",

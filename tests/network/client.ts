@@ -5,6 +5,8 @@ import process from "node:process";
 import { createInterface } from "node:readline";
 import { setTimeout as sleep } from "node:timers/promises";
 import * as ls from "../../mod.ts";
+import { awaited } from "../../src/steps.ts";
+import { CallLine } from "../../src/sys/remote/call_line.ts";
 import { applyControl } from "./controls.ts";
 import { record } from "./records.ts";
 
@@ -83,6 +85,17 @@ export const calls = {
         ...options,
       }),
     );
+  },
+  /** SMB's opens go in pairs. After so many, one waits halfway for `resume`. */
+  pauseBetweenOpens(after: number) {
+    const { askEach } = CallLine.prototype;
+    CallLine.prototype.askEach = function* (first, second) {
+      if (after-- > 0) return yield* askEach.call(this, first, second);
+      CallLine.prototype.askEach = askEach;
+      const answer = yield* this.ask(first);
+      yield* awaited(pauseHere());
+      return [answer, yield* this.ask(second)];
+    };
   },
   close: (path: string) => files.get(path)!.close(),
   async lock(path: string, options: LockRequest = {}) {

@@ -3,6 +3,7 @@ import { LOCAL_DISK } from "../../src/sys/local_disk.ts";
 import { LockFile } from "../../src/sys/remote/lock_file.ts";
 import { Mounts } from "../../src/sys/remote/mounts.ts";
 import { ShareFiles } from "../../src/sys/remote/share_files.ts";
+import { Decoys } from "../../src/sys/remote/smb_decoys.ts";
 import { SmbFiles } from "../../src/sys/remote/smb_files.ts";
 import { either } from "../../src/steps.ts";
 
@@ -18,6 +19,9 @@ const CONTROLS = {
     [SmbFiles.prototype, "lock", giving(true)],
   ],
   "blind to vacancies": [[LockFile.prototype, "tellsOfVacancy", giving(false)]],
+  "trusting leases": [
+    [Decoys.prototype, "repairingLease", (_: unknown, steps: unknown) => steps],
+  ],
 } satisfies Record<string, [object, string, unknown][]>;
 
 export type Control = keyof typeof CONTROLS;

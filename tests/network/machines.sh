@@ -75,6 +75,16 @@ delay() { on $1 tc qdisc replace dev eth0 root netem delay ${2}ms; }
 # And this on what it is sent.
 delay_answers() { tc qdisc replace dev to-$1 root netem delay ${2}ms; }
 
+# Unlike a signal, this stops a process in the middle of a system call.
+make_freezable() { # PID
+  mkdir -p /run/freezer
+  mountpoint -q /run/freezer || mount -t cgroup -o freezer x /run/freezer
+  mkdir -p /run/freezer/x
+  echo $1 > /run/freezer/x/cgroup.procs
+}
+freeze() { echo FROZEN > /run/freezer/x/freezer.state; }
+thaw() { echo THAWED > /run/freezer/x/freezer.state; }
+
 mend_links() {
   for c in a b; do
     on $c tc qdisc del dev eth0 root

@@ -37,6 +37,10 @@ export class Client {
     this.#start();
   }
 
+  get pid() {
+    return this.#child.pid;
+  }
+
   /** Never rejects. */
   try<N extends keyof Calls>(call: N, ...args: Parameters<Calls[N]>) {
     const real = args.map((arg) =>

@@ -8,6 +8,7 @@ import type { Mount } from "./mount_table.ts";
 import type { MountSources } from "./mounts.ts";
 import { NfsFiles } from "./nfs_files.ts";
 import { Share } from "./share.ts";
+import { Decoys } from "./smb_decoys.ts";
 import { SmbFiles } from "./smb_files.ts";
 import { SmbLookups } from "./smb_lookups.ts";
 import { PATH_MAX } from "../path_parts.ts";
@@ -44,22 +45,26 @@ export function mountSources(
     return Buffer.concat(pieces).toString();
   }
 
-  let reconnects = "";
-  /** The kernel counts them only for all SMB mounts together. */
-  function reconnections(): string {
-    const stats = readText("/proc/fs/cifs/Stats");
-    return reconnects = stats?.match(/\d+ session \d+ share/)?.[0] ??
-      reconnects;
+  /** Gives what the kernel has counted, or had last, for all SMB mounts together. */
+  function smbCount(pattern: RegExp): () => string {
+    let count = "";
+    return () =>
+      count = readText("/proc/fs/cifs/Stats")?.match(pattern)?.join() ?? count;
   }
+  const reconnections = smbCount(/\d+ session \d+ share/);
+  const leaseBreaks = smbCount(/OplockBreaks: \d+/g);
 
   function describe({ type, options, device }: Mount): FileSystem | undefined {
     const isSmb = SMB_TYPES.includes(type);
     if (!isSmb && !NFS_TYPES.includes(type)) return;
     const line = new CallLine(libc, device);
     const localLocks = options.find((option) => LOCAL_LOCKS.includes(option));
+    const decoys = new Decoys(line, leaseBreaks);
     const parts = {
       line,
-      lookups: new (isSmb ? SmbLookups : Lookups)(line, SYSCALLS[arch]),
+      lookups: isSmb
+        ? new SmbLookups(line, SYSCALLS[arch], decoys)
+        : new Lookups(line, SYSCALLS[arch]),
       flags: { ...OPEN_FLAGS[arch], O_DIRECT },
       device,
       localLocks,
@@ -69,7 +74,7 @@ export function mountSources(
       LASTING_HANDLES.includes(option)
     );
     const files = isSmb
-      ? new SmbFiles(parts, keepsLocks ? () => "" : reconnections)
+      ? new SmbFiles(parts, decoys, keepsLocks ? () => "" : reconnections)
       : new NfsFiles(parts);
     return new Share(parts, files, {
       enforcesLocks: isSmb && !localLocks,

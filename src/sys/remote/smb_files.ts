@@ -10,8 +10,8 @@ import { systemError } from "../system_error.ts";
 import { findEdges } from "../windows/edges.ts";
 import { GONE } from "./lookups.ts";
 import { lockCall, type Parts, ShareFiles, wasGranted } from "./share_files.ts";
+import { decoyCall, type Decoys, isStale } from "./smb_decoys.ts";
 import { SmbLocks } from "./smb_locks.ts";
-import { decoyCall, isStale } from "./smb_lookups.ts";
 
 const O_ACCMODE = 3;
 /** Another's lock, a descriptor that only writes, or a file that has gone. */
@@ -35,11 +35,13 @@ interface OpenFile {
 /** The open files of an SMB mount, whose locks are those of Windows. */
 export class SmbFiles extends ShareFiles {
   readonly #open = new Map<number, OpenFile>();
+  readonly #decoys: Decoys;
   readonly #reconnections: () => string;
 
   /** `reconnections` gives a text that changes when locks may have been lost. */
-  constructor(parts: Parts, reconnections: () => string) {
+  constructor(parts: Parts, decoys: Decoys, reconnections: () => string) {
     super(parts);
+    this.#decoys = decoys;
     this.#reconnections = reconnections;
   }
 
@@ -67,13 +69,14 @@ export class SmbFiles extends ShareFiles {
     flags: number,
     mode: number,
   ): Steps<Answer> {
-    const [decoy, answer] = yield* this.line.askEach(decoyCall(name), [
+    const opening = this.line.askEach(decoyCall(name), [
       "open",
       name,
       flags,
       mode,
     ]);
-    if (!decoy.code) this.line.tell(["close", decoy.result]);
+    const [decoy, answer] = yield* this.#decoys.repairingLease(name, opening);
+    this.#decoys.close([decoy]);
     if (!isStale(decoy) && !isStale(answer)) return answer;
     if (!answer.code) this.line.tell(["close", answer.result]);
     return { result: -1, code: "ESTALE" };

@@ -1,6 +1,8 @@
 import { deepStrictEqual as equal, ok } from "node:assert";
+import { spawnSync } from "node:child_process";
+import fs from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
-import { type Case, machines, type Stage } from "../stage.ts";
+import { type Case, machines, type Stage, within } from "../stage.ts";
 
 /** Well above what an emulator on a busy host takes to run a timer. */
 const STALL_MS = 6000, BLOCKED_MS = 3000;
@@ -17,7 +19,68 @@ async function takeLocks(stage: Stage) {
   return { update };
 }
 
+/** The server's own descriptors of a file, one for each handle. */
+function handlesOf(path: string) {
+  const { stdout } = spawnSync("sh", ["-c", "ls -l /proc/[0-9]*/fd"]);
+  return `${stdout}`.split(` -> ${path}\n`).length - 1;
+}
+
+/** Runs `rival` once the server has answered a's paused open of f, and before a wakes. */
+async function overtake(
+  { a, path }: Stage,
+  work: Promise<unknown>,
+  handles: number,
+  rival: () => Promise<unknown>,
+) {
+  const reach = async (count: number) =>
+    ok(await within(30_000, () => handlesOf(path("f")) === count), "no open");
+  await a.do("inside");
+  // Closes that were put off have to end first.
+  await reach(handles);
+  await machines(`make_freezable ${a.pid}; delay_answers a 2000`);
+  await a.do("resume");
+  await reach(handles + 1);
+  await machines("freeze; delay_answers a 0");
+  await rival().finally(() => machines("thaw"));
+  await work;
+}
+
 export const serverCases: Record<string, Case> = {
+  "lock after a lease break": {
+    control: "trusting leases",
+    on: /smb/,
+    async run(stage) {
+      const { a, b, path } = stage;
+      fs.writeFileSync(path("f"), "");
+      await a.do("pauseBetweenOpens", 1);
+      await overtake(stage, a.do("open", "@f"), 1, async () => {
+        await b.do("open", "@f");
+        await b.do("lock", "@f");
+      });
+      equal(await a.do("tryLock", "@f"), false);
+    },
+  },
+
+  "release after a lease break": {
+    control: "trusting leases",
+    on: /smb/,
+    async run(stage) {
+      const { a, b } = stage;
+      await a.do("open", "@f");
+      await a.do("lock", "@f");
+      await a.do("pauseBetweenOpens", 0);
+      // All that this does is to look at the name, as a log does under its lock.
+      await overtake(
+        stage,
+        a.do("createOnce", "@f"),
+        2,
+        () => b.do("open", "@f"),
+      );
+      await a.do("release", "@f");
+      await b.do("lock", "@f", { timeout: 3000 });
+    },
+  },
+
   "stalled server": {
     control: "taken for a local disk",
     async run({ b, content }) {
