@@ -86,7 +86,7 @@ async function play(mount: string, { run }: Case, control: Control | null) {
       ),
     };
   } finally {
-    await machines("mend_links");
+    await machines("thaw; mend_links");
   }
 }
 

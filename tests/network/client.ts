@@ -15,6 +15,7 @@ const text = (bytes: Uint8Array) => new TextDecoder().decode(bytes);
 const files = new Map<string, ls.LockableFile>();
 const locks = new Map<string, ls.RangeLock | ls.PathLock>();
 const warnings: string[] = [];
+const { askEach } = CallLine.prototype;
 let log: ls.AppendLog | undefined;
 let stop = new AbortController(), followed: [string, number][] = [];
 let inside = Promise.withResolvers<void>(),
@@ -65,6 +66,7 @@ export const calls = {
     files.clear(), locks.clear(), warnings.length = 0, log = undefined;
     stop = new AbortController();
     inside = Promise.withResolvers(), resume = Promise.withResolvers();
+    CallLine.prototype.askEach = askEach;
     applyControl(control);
   },
   inside: () => inside.promise,
@@ -88,7 +90,6 @@ export const calls = {
   },
   /** SMB's opens go in pairs. After so many, one waits halfway for `resume`. */
   pauseBetweenOpens(after: number) {
-    const { askEach } = CallLine.prototype;
     CallLine.prototype.askEach = function* (first, second) {
       if (after-- > 0) return yield* askEach.call(this, first, second);
       CallLine.prototype.askEach = askEach;

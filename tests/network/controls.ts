@@ -3,9 +3,9 @@ import { LOCAL_DISK } from "../../src/sys/local_disk.ts";
 import { LockFile } from "../../src/sys/remote/lock_file.ts";
 import { Mounts } from "../../src/sys/remote/mounts.ts";
 import { ShareFiles } from "../../src/sys/remote/share_files.ts";
-import { Decoys } from "../../src/sys/remote/smb_decoys.ts";
 import { SmbFiles } from "../../src/sys/remote/smb_files.ts";
-import { either } from "../../src/steps.ts";
+import { Leases } from "../../src/sys/remote/smb_leases.ts";
+import { either, type Steps } from "../../src/steps.ts";
 
 const giving = (value: unknown) => () => either(() => value, () => value);
 
@@ -20,7 +20,13 @@ const CONTROLS = {
   ],
   "blind to vacancies": [[LockFile.prototype, "tellsOfVacancy", giving(false)]],
   "trusting leases": [
-    [Decoys.prototype, "repairingLease", (_: unknown, steps: unknown) => steps],
+    [
+      Leases.prototype,
+      "opening",
+      function* (_: unknown, steps: Steps<unknown>) {
+        return { result: yield* steps, hasMoved: false };
+      },
+    ],
   ],
 } satisfies Record<string, [object, string, unknown][]>;
 

@@ -83,7 +83,7 @@ make_freezable() { # PID
   echo $1 > /run/freezer/x/cgroup.procs
 }
 freeze() { echo FROZEN > /run/freezer/x/freezer.state; }
-thaw() { echo THAWED > /run/freezer/x/freezer.state; }
+thaw() { [ ! -d /run/freezer/x ] || echo THAWED > /run/freezer/x/freezer.state; }
 
 mend_links() {
   for c in a b; do

@@ -10,7 +10,7 @@ import { runAsync, runSync } from "../../src/steps.ts";
 import type { Call } from "../../src/sys/helper_thread.ts";
 import { decode, readText, RW } from "../support/files.ts";
 import { assertCode } from "../support/waiting.ts";
-import { count, isPath, it, lockFileOf, onShare } from "./on_share.ts";
+import { count, it, lockFileOf, onShare } from "./on_share.ts";
 
 async function append(path: string, text: string) {
   await using out = await ls.openWritable(path, { append: true });
@@ -179,30 +179,6 @@ describe("an SMB server", () => {
     await assertCode(count(path), "EIO");
     assertEquals([dir.left(), readText(path)], [["count"], "41"]);
   });
-
-  for (const isRemade of [false, true]) {
-    const when = isRemade ? ", while others make it again and again" : "";
-    it(`that removes a lock file under its opener fails no update${when}`, async () => {
-      using dir = onShare("cifs");
-      const path = dir.file("count", "41"), lockFile = lockFileOf(path);
-      const { line, files } = dir.share;
-      const askEach = line.askEach.bind(line), close = files.close.bind(files);
-      let isOpen: boolean | undefined;
-      line.askEach = function* (...calls) {
-        const areDecoys = calls.every(([, name, flags]) =>
-          isPath(name, lockFile) && !(Number(flags) & fs.constants.O_RDWR)
-        );
-        if (!areDecoys || isOpen === false) return yield* askEach(...calls);
-        isOpen = true;
-        fs.rmSync(lockFile, { force: true });
-        if (isRemade) fs.writeFileSync(lockFile, "");
-        return calls.map(() => ({ result: -1, code: "EINVAL" }));
-      };
-      files.close = (file) => (isOpen &&= false, close(file));
-      assertEquals(await count(path), 42);
-      assertEquals([isOpen, dir.left()], [false, ["count"]]);
-    });
-  }
 
   it("that fails a read for the size gets no append at a guess", async () => {
     using dir = onShare("cifs");

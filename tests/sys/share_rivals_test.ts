@@ -12,6 +12,7 @@ import { close, openFile } from "../../src/sys/posix/descriptors.ts";
 import { LINUX } from "../../src/sys/posix/linux_abi.ts";
 import { byteOfName } from "../../src/sys/posix/locks.ts";
 import { SmbFiles } from "../../src/sys/remote/smb_files.ts";
+import { Leases } from "../../src/sys/remote/smb_leases.ts";
 import { decode, readText, RW } from "../support/files.ts";
 import { assertCode, isPending, until } from "../support/waiting.ts";
 import {
@@ -198,7 +199,11 @@ describe("SMB", () => {
     using dir = onShare("cifs"), opened = hold(dir.file("file", "a"), BYTE);
     let reconnections = "0";
     const parts = Reflect.get(dir.share.files, "parts"), { file } = opened;
-    const files = new SmbFiles(parts, () => reconnections);
+    const files = new SmbFiles(
+      parts,
+      new Leases(dir.share.line, () => ""),
+      () => reconnections,
+    );
     await runAsync(files.lock(file, "data", BYTE, "exclusive"));
     reconnections = "1";
     const byte = new Uint8Array(1);

@@ -11,6 +11,7 @@ import type { Descriptor, FilePath, Status } from "../system.ts";
 import { systemError } from "../system_error.ts";
 import { warn } from "../warn.ts";
 import { resultOf } from "./call_line.ts";
+import type { Look } from "./lookups.ts";
 import { beside, parentOf } from "../path_parts.ts";
 import type { Parts, ShareFiles } from "./share_files.ts";
 
@@ -78,12 +79,10 @@ export class LockFile {
         if (
           !(yield* this.#files.lock(file, "data", LOCKED_BYTE, "exclusive"))
         ) return false;
-        const { lookups } = this.#parts;
-        // A name that changes hands at every look is no longer this file's.
-        const look = yield* orNull(["ESTALE"], lookups.look(this.#name));
+        const look = yield* this.#look();
         if (
           look?.status &&
-          look.status.id === (yield* lookups.lastKnown(file))?.id
+          look.status.id === (yield* this.#parts.lookups.lastKnown(file))?.id
         ) {
           if (look.status.size > 0) yield* this.#recover(file);
           this.#shareWith(look.directory!, file);
@@ -172,8 +171,9 @@ export class LockFile {
 
   /** Whether the target may be missing only because it is being replaced. */
   *tellsOfVacancy(): Steps<boolean> {
-    const { status } = yield* this.#parts.lookups.look(this.#name);
-    if (!status?.size) return false;
+    const look = yield* this.#look();
+    if (!look) return true;
+    if (!look.status?.size) return false;
     const file = yield* orNull(
       ["ENOENT", "ESTALE", "EBUSY", "EACCES"],
       this.#open(0),
@@ -189,6 +189,11 @@ export class LockFile {
     // Its holder has died. To take it is to put things right, if this user may.
     if (yield* orNull(["EACCES", "EROFS"], this.tryTake())) this.release();
     return false;
+  }
+
+  /** Gives `null` if it changes hands too fast to be seen. */
+  #look(): Steps<Look | null> {
+    return orNull(["ESTALE"], this.#parts.lookups.look(this.#name));
   }
 
   *#open(flags: number): Steps<Descriptor> {
@@ -211,10 +216,9 @@ export class LockFile {
         return yield* this.#open(O_CREAT | O_RDWR);
       } catch (error) {
         if (!hasCode(error, "EACCES", "EBUSY", "ENOENT", "ESTALE")) throw error;
-        const { status, directory } = yield* this.#parts.lookups.look(
-          this.#name,
-        );
-        if (status || directory && !hasCode(error, "EACCES")) return null;
+        const look = yield* this.#look();
+        if (!look || look.status) return null;
+        if (look.directory && !hasCode(error, "EACCES")) return null;
         if (tries === MAX_TRIES) throw error;
       }
     }

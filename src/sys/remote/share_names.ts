@@ -5,7 +5,7 @@ import { orNull, type Steps } from "../../steps.ts";
 import { beside } from "../path_parts.ts";
 import { pause } from "../pause.ts";
 import { flagsOf } from "../posix/descriptors.ts";
-import { cString } from "../posix/libc.ts";
+import { type Answer, cString } from "../posix/libc.ts";
 import { O_CLOEXEC } from "../posix/linux_abi.ts";
 import { byteOfName } from "../posix/locks.ts";
 import type {
@@ -29,8 +29,8 @@ import {
 const VACANCY_POLL_MS = 5;
 /** In a directory that never rests, so many looks cannot all have met a vacancy. */
 const MAX_LOOKS = 8;
-/** How often a file may go between the look at it and its opening. */
-const MAX_OPENS = 16;
+/** How often a name may change between the look at it and its use. */
+const MAX_TRIES = 16;
 const NO_LINKS: readonly unknown[] = [
   "EPERM",
   "EOPNOTSUPP",
@@ -93,7 +93,7 @@ export class ShareNames {
           request.mode,
           !this.#files.isHere(look.directory?.id),
         );
-      const mayRetry = look.directory && opens < MAX_OPENS;
+      const mayRetry = look.directory && opens < MAX_TRIES;
       const fd = yield* orNull(mayRetry ? ["ENOENT", "ESTALE"] : [], opening);
       if (fd === null) continue;
       return { fd, path, read, write, append, fileSystem: this.#fileSystem };
@@ -159,8 +159,8 @@ export class ShareNames {
 
   /** NFS has no rename that spares its target, and SMB asks only its cache. */
   *renameNew(from: FilePath, to: FilePath): Steps<void> {
-    const { line, lookups, renamesAside } = this.#parts;
-    const answer = yield* line.ask(linkCall(from, to));
+    const { line, lookups } = this.#parts;
+    const answer = yield* this.#link(from, to);
     if (
       !answer.code ||
       (yield* this.#hasArrived(yield* lookups.lastIdOf(from), to))
@@ -171,17 +171,29 @@ export class ShareNames {
       const opened = yield* line.ask(["open", cString(to.absolute), flags, 0]);
       return opened.code ? undefined : line.tell(["close", opened.result]);
     }
-    // SMB's cache keeps a missing name taken while its last file is open here.
-    const cannotLink = NO_LINKS.includes(answer.code) ||
-      renamesAside && answer.code === "EEXIST";
-    // Then the reservation has to do.
-    if (cannotLink && this.#lockFiles.has(to.absolute)) {
+    // On a server without links, the reservation has to do.
+    if (NO_LINKS.includes(answer.code) && this.#lockFiles.has(to.absolute)) {
       if (!(yield* lookups.look(to)).status) {
         return yield* this.rename(from, to);
       }
       throw systemError("EEXIST", "link", to.path);
     }
     resultOf(answer, "link", to.path);
+  }
+
+  /**
+   * SMB's cache keeps a missing name taken while its last file is open here. A
+   * rename would get past that, but also over a file that another has just made.
+   */
+  *#link(from: FilePath, to: FilePath): Steps<Answer> {
+    const { line, lookups } = this.#parts;
+    for (let tries = 0; tries < MAX_TRIES; tries++) {
+      const answer = yield* line.ask(linkCall(from, to));
+      if (answer.code !== "EEXIST") return answer;
+      const { filePath, status } = yield* lookups.look(to);
+      if (status || filePath !== to) return answer;
+    }
+    throw systemError("ESTALE", "link", to.path);
   }
 
   /** A server that dies before it answers is asked again, and refuses what it has done. */

@@ -8,8 +8,8 @@ import type { Mount } from "./mount_table.ts";
 import type { MountSources } from "./mounts.ts";
 import { NfsFiles } from "./nfs_files.ts";
 import { Share } from "./share.ts";
-import { Decoys } from "./smb_decoys.ts";
 import { SmbFiles } from "./smb_files.ts";
+import { Leases } from "./smb_leases.ts";
 import { SmbLookups } from "./smb_lookups.ts";
 import { PATH_MAX } from "../path_parts.ts";
 
@@ -59,11 +59,11 @@ export function mountSources(
     if (!isSmb && !NFS_TYPES.includes(type)) return;
     const line = new CallLine(libc, device);
     const localLocks = options.find((option) => LOCAL_LOCKS.includes(option));
-    const decoys = new Decoys(line, leaseBreaks);
+    const leases = new Leases(line, leaseBreaks);
     const parts = {
       line,
       lookups: isSmb
-        ? new SmbLookups(line, SYSCALLS[arch], decoys)
+        ? new SmbLookups(line, SYSCALLS[arch], leases)
         : new Lookups(line, SYSCALLS[arch]),
       flags: { ...OPEN_FLAGS[arch], O_DIRECT },
       device,
@@ -74,7 +74,7 @@ export function mountSources(
       LASTING_HANDLES.includes(option)
     );
     const files = isSmb
-      ? new SmbFiles(parts, decoys, keepsLocks ? () => "" : reconnections)
+      ? new SmbFiles(parts, leases, keepsLocks ? () => "" : reconnections)
       : new NfsFiles(parts);
     return new Share(parts, files, {
       enforcesLocks: isSmb && !localLocks,

@@ -7,8 +7,6 @@ import type { CallLine } from "./call_line.ts";
 
 /** It does nothing to a regular file, and no other opener is likely to pass it. */
 const O_ASYNC = 0o20000;
-/** The count of breaks takes in other files, and so may never come to rest. */
-const MAX_REPAIRS = 3;
 
 /**
  * Linux answers for a path through the newest SMB handle that was opened under
@@ -30,45 +28,13 @@ export function isStale({ code }: Answer): boolean {
   return code === "ESTALE" || code === "EINVAL";
 }
 
-/** Handles that are opened only to set right what the kernel believes. */
-export class Decoys {
-  readonly #line: CallLine;
-  readonly #leaseBreaks: () => string;
+/** Two, as one may be given an earlier decoy's handle, whose close was put off. */
+export function openDecoys(line: CallLine, name: Uint8Array): Steps<Answer[]> {
+  return line.askEach(decoyCall(name), decoyCall(name, fs.constants.O_NOCTTY));
+}
 
-  /** `leaseBreaks` gives a text that changes when the kernel gives up a lease. */
-  constructor(line: CallLine, leaseBreaks: () => string) {
-    this.#line = line;
-    this.#leaseBreaks = leaseBreaks;
-  }
-
-  /** Two, as one may be given an earlier decoy's handle, whose close was put off. */
-  open(name: Uint8Array): Steps<Answer[]> {
-    return this.#line.askEach(
-      decoyCall(name),
-      decoyCall(name, fs.constants.O_NOCTTY),
-    );
-  }
-
-  close(decoys: readonly Answer[]): void {
-    for (const { result, code } of decoys) {
-      if (!code) this.#line.tell(["close", result]);
-    }
-  }
-
-  /**
-   * Runs steps that open `name`. Linux believes the lease in the answer to an open,
-   * even if it was broken before the thread woke. It then takes itself for the only
-   * opener, and sends neither locks nor unlocks. A later open tells it the truth.
-   */
-  *repairingLease<T>(name: Uint8Array, opening: Steps<T>): Steps<T> {
-    let before = this.#leaseBreaks();
-    const result = yield* opening;
-    for (let repairs = 0; repairs < MAX_REPAIRS; repairs++) {
-      const now = this.#leaseBreaks();
-      if (now === before) break;
-      before = now;
-      this.close(yield* this.open(name));
-    }
-    return result;
+export function closeDecoys(line: CallLine, decoys: readonly Answer[]): void {
+  for (const { result, code } of decoys) {
+    if (!code) line.tell(["close", result]);
   }
 }

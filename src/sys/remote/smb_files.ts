@@ -10,8 +10,9 @@ import { systemError } from "../system_error.ts";
 import { findEdges } from "../windows/edges.ts";
 import { GONE } from "./lookups.ts";
 import { lockCall, type Parts, ShareFiles, wasGranted } from "./share_files.ts";
-import { decoyCall, type Decoys, isStale } from "./smb_decoys.ts";
-import { SmbLocks } from "./smb_locks.ts";
+import { closeDecoys, decoyCall, isStale } from "./smb_decoys.ts";
+import type { Leases } from "./smb_leases.ts";
+import { type Piece, SmbLocks } from "./smb_locks.ts";
 
 const O_ACCMODE = 3;
 /** Another's lock, a descriptor that only writes, or a file that has gone. */
@@ -35,13 +36,13 @@ interface OpenFile {
 /** The open files of an SMB mount, whose locks are those of Windows. */
 export class SmbFiles extends ShareFiles {
   readonly #open = new Map<number, OpenFile>();
-  readonly #decoys: Decoys;
+  readonly #leases: Leases;
   readonly #reconnections: () => string;
 
   /** `reconnections` gives a text that changes when locks may have been lost. */
-  constructor(parts: Parts, decoys: Decoys, reconnections: () => string) {
+  constructor(parts: Parts, leases: Leases, reconnections: () => string) {
     super(parts);
-    this.#decoys = decoys;
+    this.#leases = leases;
     this.#reconnections = reconnections;
   }
 
@@ -75,9 +76,14 @@ export class SmbFiles extends ShareFiles {
       flags,
       mode,
     ]);
-    const [decoy, answer] = yield* this.#decoys.repairingLease(name, opening);
-    this.#decoys.close([decoy]);
-    if (!isStale(decoy) && !isStale(answer)) return answer;
+    const { result: [decoy, answer], hasMoved } = yield* this.#leases.opening(
+      name,
+      opening,
+    );
+    closeDecoys(this.line, [decoy]);
+    // Without a decoy there was no other handle, and so no false lease.
+    const isUnrepaired = hasMoved && !decoy.code;
+    if (!isStale(decoy) && !isStale(answer) && !isUnrepaired) return answer;
     if (!answer.code) this.line.tell(["close", answer.result]);
     return { result: -1, code: "ESTALE" };
   }
@@ -122,8 +128,10 @@ export class SmbFiles extends ShareFiles {
     const pieces = locks.raise(range, mode);
     if (!pieces?.length) return pieces !== null;
     if (isFirst) open.lockedAt = this.#reconnections();
-    const calls = pieces.map((piece) => lockCall(file, area, piece, mode));
-    const answer = yield* this.line.ask(...calls);
+    const answer = yield* this.#leases.inOrder(
+      this.#askFor(open, area, pieces),
+    );
+    if (!answer) return false;
     if (!answer.code) open.denials = 0;
     if (answer.code) {
       // Those before the one that was refused have been granted.
@@ -214,6 +222,18 @@ export class SmbFiles extends ShareFiles {
       };
     this.#open.set(file.fd, open);
     return open;
+  }
+
+  /** Gives `null` if they were given up, or their file closed, during a wait. */
+  *#askFor(open: OpenFile, area: Area, pieces: Piece[]): Steps<Answer | null> {
+    const { file } = open, locks = open.locks[area];
+    if (this.#open.get(file.fd) !== open || !locks.hasAll(pieces)) {
+      locks.drop(pieces);
+      return null;
+    }
+    return yield* this.line.ask(
+      ...pieces.map((piece) => lockCall(file, area, piece, piece.mode)),
+    );
   }
 
   /** `EACCES` is SMB's word for a busy lock, and AppArmor's for a denied one. */

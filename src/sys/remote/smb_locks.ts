@@ -31,6 +31,10 @@ export class SmbLocks {
     return this.#pieces.size === 0;
   }
 
+  hasAll(pieces: Piece[]): boolean {
+    return pieces.every((piece) => this.#pieces.has(piece));
+  }
+
   /** The parts of `range` that are not locked. */
   unheld({ start, end }: Range): Range[] {
     return this.#within({ start, end }).reduce(without, [{ start, end }]);

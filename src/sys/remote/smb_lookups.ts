@@ -9,7 +9,8 @@ import { systemError } from "../system_error.ts";
 import type { CallLine } from "./call_line.ts";
 import { type Look, Lookups } from "./lookups.ts";
 import { lockCall } from "./share_files.ts";
-import { type Decoys, isStale } from "./smb_decoys.ts";
+import { closeDecoys, isStale, openDecoys } from "./smb_decoys.ts";
+import type { Leases } from "./smb_leases.ts";
 
 const MAX_LISTINGS = 8;
 
@@ -18,11 +19,11 @@ function readOnly(fd: number, { path }: FilePath): Descriptor {
 }
 
 export class SmbLookups extends Lookups {
-  readonly #decoys: Decoys;
+  readonly #leases: Leases;
 
-  constructor(line: CallLine, numbers: SyscallNumbers, decoys: Decoys) {
+  constructor(line: CallLine, numbers: SyscallNumbers, leases: Leases) {
     super(line, numbers);
-    this.#decoys = decoys;
+    this.#leases = leases;
   }
 
   override *look(name: FilePath): Steps<Look> {
@@ -31,7 +32,7 @@ export class SmbLookups extends Lookups {
     const bytes = cString(look.filePath.absolute);
     for (let listings = 0; listings < MAX_LISTINGS; listings++) {
       const asking = this.#askByName(bytes, look);
-      const status = yield* this.#decoys.repairingLease(bytes, asking);
+      const { result: status } = yield* this.#leases.opening(bytes, asking);
       if (status && status !== "stale") return { ...look, status };
       // Only a listing shows that the name has another file now, or none.
       if (!status || !(yield* this.#isListed(look.filePath))) {
@@ -46,7 +47,7 @@ export class SmbLookups extends Lookups {
     name: Uint8Array,
     { filePath, status }: Look,
   ): Steps<Status | null | "stale"> {
-    const answers = yield* this.#decoys.open(name);
+    const answers = yield* openDecoys(this.line, name);
     const opened = answers.flatMap(({ result, code }) =>
       code ? [] : readOnly(result, filePath)
     );
@@ -62,7 +63,7 @@ export class SmbLookups extends Lookups {
       if (answers[1].code) return status;
       return (yield* this.ofFile(opened.at(-1)!)) ?? "stale";
     } finally {
-      this.#decoys.close(answers);
+      closeDecoys(this.line, answers);
     }
   }
 

@@ -79,6 +79,10 @@ export const replacingCases: Record<string, Case> = {
       fs.unlinkSync(path("m"));
       for (const name of ["n", "m"]) {
         equal((await b.try("read", `@${name}`)).code, "ENOENT");
+        // The kernel keeps the name taken, which must not end in an endless loop.
+        equal((await b.try("update", `@${name}`)).code, "ESTALE");
+        await b.do("close", `@${name}`);
+        await within(10_000, async () => !await b.do("peek", `@${name}`));
         await b.do("update", `@${name}`, 2);
         equal([content(name), await b.do("read", `@${name}`)], ["2", "2"]);
       }

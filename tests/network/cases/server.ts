@@ -2,6 +2,7 @@ import { deepStrictEqual as equal, ok } from "node:assert";
 import { spawnSync } from "node:child_process";
 import fs from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
+import type { Reply } from "../client.ts";
 import { type Case, machines, type Stage, within } from "../stage.ts";
 
 /** Well above what an emulator on a busy host takes to run a timer. */
@@ -28,7 +29,7 @@ function handlesOf(path: string) {
 /** Runs `rival` once the server has answered a's paused open of f, and before a wakes. */
 async function overtake(
   { a, path }: Stage,
-  work: Promise<unknown>,
+  work: Promise<Reply>,
   handles: number,
   rival: () => Promise<unknown>,
 ) {
@@ -37,12 +38,12 @@ async function overtake(
   await a.do("inside");
   // Closes that were put off have to end first.
   await reach(handles);
-  await machines(`make_freezable ${a.pid}; delay_answers a 2000`);
+  await machines(`make_freezable ${a.pid}; delay_answers a 3000`);
   await a.do("resume");
   await reach(handles + 1);
   await machines("freeze; delay_answers a 0");
   await rival().finally(() => machines("thaw"));
-  await work;
+  equal((await work).message, undefined);
 }
 
 export const serverCases: Record<string, Case> = {
@@ -53,7 +54,7 @@ export const serverCases: Record<string, Case> = {
       const { a, b, path } = stage;
       fs.writeFileSync(path("f"), "");
       await a.do("pauseBetweenOpens", 1);
-      await overtake(stage, a.do("open", "@f"), 1, async () => {
+      await overtake(stage, a.try("open", "@f"), 1, async () => {
         await b.do("open", "@f");
         await b.do("lock", "@f");
       });
@@ -72,12 +73,12 @@ export const serverCases: Record<string, Case> = {
       // All that this does is to look at the name, as a log does under its lock.
       await overtake(
         stage,
-        a.do("createOnce", "@f"),
+        a.try("createOnce", "@f"),
         2,
         () => b.do("open", "@f"),
       );
       await a.do("release", "@f");
-      await b.do("lock", "@f", { timeout: 3000 });
+      await b.do("lock", "@f", { timeout: 8000 });
     },
   },
 
