@@ -28,7 +28,7 @@ const MOUNTS: Record<string, Mount> = {
  */
 const SHORT_LISTS: Record<string, string[]> = {
   "nfs4.1": ["increments", "updates", "one producer", "logs"],
-  "smb-nolease": ["increments", "updates", "gone while open", "logs"],
+  "smb-nolease": ["increments", "updates", "gone while open", "log moved away"],
   nfs3: [
     "increments",
     "local locks",

@@ -36,9 +36,16 @@ export const logCases: Record<string, Case> = {
   "log moved away": {
     control: "taken for a local disk",
     on: /smb/,
-    async run({ a, b, content }) {
+    async run({ a, b, content, mount }) {
       await b.do("openLog", "@log");
       await b.do("append", 0);
+      // With a lease, the follower's handle would keep the name from being made.
+      if (mount.options.includes("nolease")) {
+        b.try("follow", "@log");
+        ok(
+          await within(30_000, async () => (await b.do("followed")).length > 0),
+        );
+      }
       await a.do("move", "@log", "@old");
       await b.do("append", 1);
       await b.do("closeLog");
