@@ -75,6 +75,10 @@ delay() { on $1 tc qdisc replace dev eth0 root netem delay ${2}ms; }
 # And this on what it is sent.
 delay_answers() { tc qdisc replace dev to-$1 root netem delay ${2}ms; }
 
+await_delivery() {
+  while tc -s qdisc show dev to-$1 | grep -q 'backlog [1-9]'; do sleep 0.1; done
+}
+
 # Unlike a signal, this stops a process in the middle of a system call.
 make_freezable() { # PID
   mkdir -p /run/freezer

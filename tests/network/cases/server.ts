@@ -41,7 +41,8 @@ async function overtake(
   await machines(`make_freezable ${a.pid}; delay_answers a 3000`);
   await a.do("resume");
   await reach(handles + 1);
-  await machines("freeze; delay_answers a 0");
+  // Samba ends the connection if a lease break waits behind delayed answers.
+  await machines("freeze; delay_answers a 0; await_delivery a");
   await rival().finally(() => machines("thaw"));
   equal((await work).message, undefined);
 }
