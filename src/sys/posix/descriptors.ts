@@ -28,7 +28,7 @@ export function openFile(
 /** Opens the directory that holds `filePath`. */
 export function openDirectory({ path, absolute }: FilePath): Descriptor {
   const fd = call("open", path, () => fs.openSync(dirname(absolute), "r"));
-  return { fd: tieToThread(fd), path, read: true, write: false, append: false };
+  return readOnlyDescriptor(tieToThread(fd), path);
 }
 
 export function close(file: Descriptor): void {
@@ -41,4 +41,8 @@ export function close(file: Descriptor): void {
   } finally {
     finish?.();
   }
+}
+
+export function readOnlyDescriptor(fd: number, path: string): Descriptor {
+  return { fd, path, read: true, write: false, append: false };
 }

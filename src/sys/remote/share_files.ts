@@ -3,6 +3,7 @@ import type { LockInfo, LockMode, Range } from "../../range.ts";
 import type { Steps } from "../../steps.ts";
 import type { Call } from "../helper_thread.ts";
 import { parentOf } from "../path_parts.ts";
+import { readOnlyDescriptor } from "../posix/descriptors.ts";
 import { Flock } from "../posix/flock.ts";
 import { type Answer, cString } from "../posix/libc.ts";
 import { LINUX, O_CLOEXEC } from "../posix/linux_abi.ts";
@@ -136,9 +137,8 @@ export abstract class ShareFiles {
 
   /** Its locks are the kernel's own, and so seen on this machine only. */
   *openDirectory(filePath: FilePath): Steps<Descriptor> {
-    const { path } = filePath;
     const fd = yield* this.open(parentOf(filePath), 0, 0, true);
-    return { fd, path, read: true, write: false, append: false };
+    return readOnlyDescriptor(fd, filePath.path);
   }
 
   forget({ fd }: Descriptor): void {

@@ -2,9 +2,10 @@ import { basename } from "node:path";
 import { WHOLE_FILE } from "../../range.ts";
 import type { Steps } from "../../steps.ts";
 import { foldName } from "../fold_name.ts";
+import { readOnlyDescriptor } from "../posix/descriptors.ts";
 import { cString } from "../posix/libc.ts";
 import type { SyscallNumbers } from "../posix/linux_abi.ts";
-import type { Descriptor, FilePath, Status } from "../system.ts";
+import type { FilePath, Status } from "../system.ts";
 import { systemError } from "../system_error.ts";
 import type { CallLine } from "./call_line.ts";
 import { type Look, Lookups } from "./lookups.ts";
@@ -13,10 +14,6 @@ import { closeDecoys, isStale, openDecoys } from "./smb_decoys.ts";
 import type { Leases } from "./smb_leases.ts";
 
 const MAX_LISTINGS = 8;
-
-function readOnly(fd: number, { path }: FilePath): Descriptor {
-  return { fd, path, read: true, write: false, append: false };
-}
 
 export class SmbLookups extends Lookups {
   readonly #leases: Leases;
@@ -49,7 +46,7 @@ export class SmbLookups extends Lookups {
   ): Steps<Status | null | "stale"> {
     const answers = yield* openDecoys(this.line, name);
     const opened = answers.flatMap(({ result, code }) =>
-      code ? [] : readOnly(result, filePath)
+      code ? [] : readOnlyDescriptor(result, filePath.path)
     );
     try {
       if (answers.some(isStale)) {
