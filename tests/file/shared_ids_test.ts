@@ -1,24 +1,8 @@
 import { assertEquals } from "@std/assert";
 import { describe, it } from "@std/testing/bdd";
 import { lock, open } from "../../mod.ts";
-import type { Status } from "../../src/sys/system.ts";
 import { scratch } from "../support/files.ts";
-import { override } from "../support/seam.ts";
-
-/** As FAT on macOS does. */
-function oneIdForEmptyFiles() {
-  const blur = (status: Status): Status =>
-    status.kind === "file" && status.size === 0
-      ? { ...status, id: "1:999999999", sharesId: true }
-      : status;
-  return override((real) => ({
-    fstat: (file) => blur(real.fstat(file)),
-    stat(filePath) {
-      const status = real.stat(filePath);
-      return status && blur(status);
-    },
-  }));
-}
+import { oneIdForEmptyFiles } from "../support/seam.ts";
 
 async function isLocked(path: string) {
   await using file = await open(path);

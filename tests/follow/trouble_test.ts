@@ -9,13 +9,17 @@ import { describe, it } from "@std/testing/bdd";
 import { follow, followLines } from "../../mod.ts";
 import { Changes } from "../../src/follow/changes.ts";
 import { filePathOf } from "../../src/sys/file_path.ts";
-import type { Status } from "../../src/sys/system.ts";
 import { systemError } from "../../src/sys/system_error.ts";
 import { collectWarnings } from "../log/support.ts";
 import { scratch } from "../support/files.ts";
 import { collect, collectUntil } from "../support/garbage.ts";
 import { itUnless, needs } from "../support/platform.ts";
-import { countDescriptors, intercept, override } from "../support/seam.ts";
+import {
+  countDescriptors,
+  intercept,
+  oneIdForEmptyFiles,
+  override,
+} from "../support/seam.ts";
 import {
   assertCode,
   blocksUntil,
@@ -27,6 +31,7 @@ import {
 import { span, WindowsModel } from "../sys/model.ts";
 import {
   add,
+  age,
   checkpointAfter,
   compress,
   FOLLOWERS,
@@ -118,15 +123,7 @@ describe("a follower in trouble", () => {
 
   it("gives no line twice where a file's id changes at its first write", async () => {
     using dir = scratch();
-    const onFat = (status: Status): Status =>
-      status.size > 0 ? status : { ...status, id: "empty", sharesId: true };
-    using _ = override((real) => ({
-      fstat: (file) => onFat(real.fstat(file)),
-      stat(filePath) {
-        const status = real.stat(filePath);
-        return status && onFat(status);
-      },
-    }));
+    using _ = oneIdForEmptyFiles();
     const path = dir.file("log", "");
     await using follower = lines(path);
     for (const text of ["a", "b", "c"]) {
@@ -135,6 +132,21 @@ describe("a follower in trouble", () => {
       dir.file("log", "");
     }
     await blocksUntil(follower.gets("d"), () => add(path, "d"));
+    assertEquals(follower.gaps, []);
+  });
+
+  it("does not take an old empty file for its own, where they share an id", async () => {
+    using dir = scratch();
+    using _ = oneIdForEmptyFiles();
+    age(dir.file("log-20250101", ""), 30);
+    age(dir.file("log-20250102", "old\n"), 20);
+    const path = dir.file("log", "");
+    age(path, 10);
+    await using follower = lines(path);
+    await blocksUntil(follower.gets("new"), () => {
+      fs.renameSync(path, `${path}-20250103`);
+      add(path, "new");
+    });
     assertEquals(follower.gaps, []);
   });
 

@@ -1,6 +1,6 @@
 import "./portable.ts";
 import { system } from "../../src/sys/current.ts";
-import type { System } from "../../src/sys/system.ts";
+import type { Status, System } from "../../src/sys/system.ts";
 
 /** Replaces system calls until the end of the `using` scope. */
 export function override(make: (real: System) => Partial<System>) {
@@ -78,4 +78,19 @@ export function countDescriptors() {
       return result;
     }),
   };
+}
+
+/** As FAT on macOS does. */
+export function oneIdForEmptyFiles() {
+  const blur = (status: Status): Status =>
+    status.kind === "file" && status.size === 0
+      ? { ...status, id: "1:999999999", sharesId: true }
+      : status;
+  return override((real) => ({
+    fstat: (file) => blur(real.fstat(file)),
+    stat(filePath) {
+      const status = real.stat(filePath);
+      return status && blur(status);
+    },
+  }));
 }

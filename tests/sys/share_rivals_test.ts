@@ -14,7 +14,12 @@ import { byteOfName } from "../../src/sys/posix/locks.ts";
 import { SmbFiles } from "../../src/sys/remote/smb_files.ts";
 import { Leases } from "../../src/sys/remote/smb_leases.ts";
 import { decode, readText, RW } from "../support/files.ts";
-import { assertCode, isPending, until } from "../support/waiting.ts";
+import {
+  assertCode,
+  blocksUntil,
+  isPending,
+  until,
+} from "../support/waiting.ts";
 import {
   count,
   isPath,
@@ -137,6 +142,22 @@ for (const type of ["nfs", "cifs"] as const) {
         tried?.release();
         (await asked).release();
       }
+    });
+
+    it("an attempt that a lockSync of its handle overtakes waits for it", async () => {
+      using dir = onShare(type);
+      await using file = await ls.open(dir.file(), RW);
+      const overtaking = Promise.withResolvers<ls.RangeLock>();
+      // The first answer is about the gate.
+      dir.onAnswer(() => {
+        dir.onAnswer(() => {});
+        overtaking.resolve(file.lockSync());
+      });
+      const asked = file.lock(), first = await overtaking.promise;
+      await dir.settled();
+      (await blocksUntil(asked, () => first.release())).release();
+      await dir.settled();
+      assertEquals(kernelModeAt(dir.file(), 0), undefined);
     });
 
     it("a synchronous call comes after a release that is on its way", async () => {

@@ -61,6 +61,16 @@ describe("locks, on a model of Windows", () => {
     assertEquals(t.map(), "........");
   });
 
+  it("hold on to it, too, if the shared one is refused", () => {
+    using t = setUp();
+    const lock = t.file.lockSync({ end: 4 });
+    t.windows.raw.lock = () => false;
+    lock.downgrade();
+    assertEquals(t.map(), "XXXX....");
+    lock.release();
+    assertEquals(t.map(), "........");
+  });
+
   it("refuse an upgrade, and keep the shared lock", () => {
     using t = setUp();
     using lock = t.file.lockSync({ end: 4, mode: "shared" });
