@@ -93,18 +93,20 @@ async function play(mount: string, { run }: Case, control: Control | null) {
 async function judge(mount: string, name: string, control: Control | null) {
   const start = performance.now();
   let { passed, said } = await play(mount, CASES[name], control);
-  // Some faults are races, which a run without the mend can get through by luck.
-  for (let tries = 1; control && passed && tries < CONTROL_TRIES; tries++) {
+  // Some faults need a stale cache, which a pause of the emulator lets expire.
+  let tries = 1;
+  for (; control && passed && tries < CONTROL_TRIES; tries++) {
     ({ passed, said } = await play(mount, CASES[name], control));
   }
   const seconds = Math.round((performance.now() - start) / 1000);
   const right = passed === (control === null);
   if (!right) failures++;
+  const repeats = tries > 1 ? `, ${tries} tries` : "";
   const what = control
     ? `  control, ${control}, ${passed ? "passes" : "fails"}`
     : `${mount}: ${name}`;
   console.log(
-    `${right ? "ok    " : "FAILED"} ${what} (${seconds} s)${
+    `${right ? "ok    " : "FAILED"} ${what} (${seconds} s${repeats})${
       said && `: ${said}`
     }`,
   );

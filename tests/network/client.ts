@@ -171,6 +171,11 @@ export const calls = {
     await out.write(content);
     await out.close();
   },
+  async appendPaused(path: string) {
+    await using out = await ls.openWritable(path, { append: true });
+    await pauseHere();
+    await out.write(me);
+  },
   appendStreams: (path: string, count: number) =>
     repeat(
       count,

@@ -113,7 +113,7 @@ export class Stage {
 }
 
 export interface Case {
-  /** What has to make it fail. */
+  /** What has to make it fail, at a step that no lucky timing gets it through. */
   readonly control: Control;
   /** The names of the mounts that it is for, if not all. */
   readonly on?: RegExp;

@@ -4,7 +4,13 @@ import { type Case, machines, within } from "../stage.ts";
 export const lockCases: Record<string, Case> = {
   increments: {
     control: "without locks",
-    async run({ a, b, content, times }) {
+    async run(stage) {
+      const { a, b, content, times } = stage;
+      // First with no race, which unlocked increments could get through.
+      await stage.both("open", "@n");
+      await a.do("lock", "@n", { end: 8 });
+      equal(await b.do("tryLock", "@n", { end: 8 }), false);
+      await stage.both("close", "@n");
       const each = times(100);
       await Promise.all([
         a.do("increment", "@n", each),

@@ -59,6 +59,21 @@ export const logCases: Record<string, Case> = {
   appends: {
     control: "without locks",
     async run(stage) {
+      const { a, b, content } = stage;
+      // First with no race: b comes while a's stream is open.
+      const first = a.try("appendPaused", "@f");
+      await a.do("inside");
+      const early = await b.try("save", "@f", "b", {
+        append: true,
+        timeout: 0,
+      });
+      await a.do("resume");
+      equal([(await first).message, early.code], [
+        undefined,
+        "ERR_LOCK_TIMEOUT",
+      ]);
+      await b.do("save", "@f", "b", { append: true });
+      equal(content("f"), "ab");
       await stage.both("appendStreams", "@log", 8);
       equal(faultIn(linesOf(stage), { a: 8, b: 8 }), undefined);
     },
