@@ -46,6 +46,10 @@ export function fingerprintOf(
   };
 }
 
+export function readHead(source: Source): Steps<Uint8Array> {
+  return source.read(0, TAIL_SIZE);
+}
+
 export function readTail(source: Source, anchor: number): Steps<Uint8Array> {
   const length = Math.min(anchor, TAIL_SIZE);
   return source.read(anchor - length, length);

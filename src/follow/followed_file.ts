@@ -5,8 +5,10 @@ import type { FilePath, Status } from "../sys/system.ts";
 import { clock } from "../sys/timers.ts";
 import type { Place } from "./checkpoint.ts";
 import {
+  compare,
   type Fingerprint,
   fingerprintOf,
+  readHead,
   readTail,
   TAIL_SIZE,
 } from "./fingerprint.ts";
@@ -94,11 +96,16 @@ export class FollowedFile {
     return size === this.position && modified === this.#status!.modified;
   }
 
-  /** Takes `source` over, unless this throws. */
+  /** Takes `source` over, unless this throws or it has ceased to be this file. */
   *attach(source: Source): Steps<void> {
-    const head = yield* source.read(0, TAIL_SIZE);
+    const head = yield* readHead(source);
     const anchor = Math.max(this.position, head.length);
     const tail = anchor > head.length ? yield* readTail(source, anchor) : head;
+    // Checked after those reads, which could have met what `shred` writes.
+    const mayHaveChanged = this.isLost && !(source instanceof GzipSource);
+    if (mayHaveChanged && (yield* compare(this.print, source)) === "other") {
+      return;
+    }
     if (this.position === this.start) {
       this.beforeStart = tail.subarray(0, tail.length - (anchor - this.start));
     }

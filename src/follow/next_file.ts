@@ -81,10 +81,11 @@ export class NextFile {
     const skips = !!at && !isNext && skipsNumber(at, next);
     if (yield* this.#isUnderWay(last, at, next, skips)) return null;
 
-    const file = yield* this.#attach(next);
+    const since = at?.status.modified ?? this.#floor ?? 0n;
+    const { file, entry } = yield* this.#attach(next, since);
     this.#patience.renew();
     if (isLive) file.liveId = next.status.id;
-    this.#pass(isLive ? search.listing.rotated : [next]);
+    this.#pass(isLive ? search.listing.rotated : [entry]);
     const isInOrder = at?.rotated ? !skips : isNext;
     if (last && !isInOrder && !last.isMissed) {
       this.#report(
@@ -98,7 +99,7 @@ export class NextFile {
       this.#report(
         "unreadable",
         `"${
-          nameOf(next)
+          nameOf(entry)
         }" was skipped; it must be readable, and plain or gzipped`,
       );
     }
@@ -172,16 +173,24 @@ export class NextFile {
     );
   }
 
-  *#attach(entry: Entry): Steps<FollowedFile> {
-    const file = FollowedFile.passed(entry.status);
-    yield* this.#search.attach(file, entry);
+  /** Opens `entry`, or its compressed form if it is being shredded. */
+  *#attach(
+    entry: Entry,
+    since: bigint,
+  ): Steps<{ file: FollowedFile; entry: Entry }> {
+    const search = this.#search, file = FollowedFile.passed(entry.status);
+    yield* search.attach(file, entry);
+    let packed: Entry | undefined;
     try {
-      yield* this.#search.confirm();
-      return file;
+      packed = yield* search.packedIfShredded(entry, since);
+      yield* search.confirm();
     } catch (error) {
       file.close();
       throw error;
     }
+    if (!packed) return { file, entry };
+    file.close();
+    return yield* this.#attach(packed, since);
   }
 
   #raiseFloor(time: bigint): void {

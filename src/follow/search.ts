@@ -11,6 +11,7 @@ import {
   hasId,
   lengthOf,
   type Likeness,
+  readHead,
 } from "./fingerprint.ts";
 import type { FollowedFile } from "./followed_file.ts";
 import { GzipSource, isDamage } from "./gzip_source.ts";
@@ -38,9 +39,9 @@ export interface Found {
 }
 
 /** A tool that keeps the time of a file that it compresses may round it down. */
-function predates({ status, compression }: Entry, print: Fingerprint): boolean {
+function predates({ status, compression }: Entry, time: bigint): boolean {
   const step = status.modified % SECOND === 0n ? SECOND : MILLISECOND;
-  return status.modified + (compression ? step : 0n) < print.modified;
+  return status.modified + (compression ? step : 0n) < time;
 }
 
 /** Finds a log's files, whatever they are called by now. */
@@ -85,6 +86,30 @@ export class Search {
     return file.source !== null;
   }
 
+  /** Throws `ESTALE` if what was found whole has been overwritten since. */
+  *reattach(file: FollowedFile, { entry, isWhole }: Found): Steps<void> {
+    if (!(yield* this.attach(file, entry)) && isWhole) throw this.#stale();
+  }
+
+  /**
+   * Gives the compressed form of `original`, if logrotate has begun to shred that.
+   * It does so from the start, once the other is whole, so ask after a first read.
+   * One from before `since` was left by an earlier file of that name.
+   */
+  *packedIfShredded(original: Entry, since: bigint): Steps<Entry | undefined> {
+    const packed = this.listing.rotated.find(({ filePath, compression }) =>
+      filePath.absolute === `${original.filePath.absolute}.${compression}`
+    );
+    if (!packed || predates(packed, since)) return;
+    if (packed.compression !== "gz") {
+      return predates(packed, original.status.modified) ? packed : undefined;
+    }
+    const head = yield* this.#using(original, null, readHead);
+    const trueHead = yield* this.#using(packed, null, readHead);
+    const differs = head && trueHead?.some((byte, i) => byte !== head[i]);
+    return differs ? packed : undefined;
+  }
+
   compare(print: Fingerprint, entry: Entry): Steps<Likeness> {
     return this.#using(entry, "other", (source) => compare(print, source));
   }
@@ -94,7 +119,7 @@ export class Search {
     return this.listing.rotated.some((entry) =>
       entry.compression
         ? entry.status.modified <= file.print.modified &&
-          !predates(entry, file.print)
+          !predates(entry, file.print.modified)
         : entry.status.id === file.id && file.isAsRead(entry.status)
     );
   }
@@ -174,10 +199,12 @@ export class Search {
       sameId = null;
     }
     const since = entries.filter((entry) =>
-      sameId ? entry.status.modified > print.modified : !predates(entry, print)
+      sameId
+        ? entry.status.modified > print.modified
+        : !predates(entry, print.modified)
     );
     if (sameId && !since.includes(sameId)) return sameId;
-    const earlier = entries.filter((entry) => predates(entry, print));
+    const earlier = entries.filter((entry) => predates(entry, print.modified));
     for (
       const entry of [
         ...since,

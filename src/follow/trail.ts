@@ -15,6 +15,7 @@ import { NextFile } from "./next_file.ts";
 const MAX_ROTATED = 2;
 /** While there is no log, its directory is listed no more often than this. */
 const LISTING_MS = 2000;
+const DENIALS = ["EACCES", "EPERM", "EBUSY"];
 
 /** The files of a log that may still give something, and how that set changes. */
 export class Trail {
@@ -153,23 +154,49 @@ export class Trail {
     if (!empty) return;
     // On FAT, a file gets an id of its own only with its first bytes.
     const now = yield* orNull(["ESTALE"], empty.source!.inspect());
-    this.#empty = null;
     if (live && (live.id === empty.id || live.id === now?.id)) {
+      this.#empty = null;
       this.#expectedId = live.id;
       return empty.close();
     }
-    // It has left the path, so what it holds is all that it ever held.
-    this.files.push(empty);
+    // It has left the path, so only shredding can have taken from what it held.
+    if (now && (yield* this.#isShredded(empty, now.id))) empty.close();
+    else this.files.push(empty);
+    this.#empty = null;
     this.#expectedId = undefined;
     this.#listedAt = -Infinity;
   }
 
+  /** Of a file that was empty at the last look, and has this id by now. */
+  *#isShredded(file: FollowedFile, id: string): Steps<boolean> {
+    const source = file.source!, { modified } = source.status;
+    // With its first bytes known, a read notices any later shredding.
+    yield* file.attach(source);
+    const { rotated } = yield* this.#search.begin();
+    const entry = rotated.find(({ status }) => status.id === id);
+    const packed = entry &&
+      (yield* this.#search.packedIfShredded(entry, modified));
+    const now = yield* source.inspect();
+    return !!packed || now.size === 0 && now.modified !== modified;
+  }
+
   *#atEndOf(entry: Entry): Steps<FollowedFile> {
-    const file = FollowedFile.from(entry.status.size);
-    const attaching = this.#search.attach(file, entry);
-    const isOpen = !entry.compression &&
-      (yield* orNull(["EACCES", "EPERM", "EBUSY"], attaching));
-    return isOpen ? file : FollowedFile.passed(entry.status);
+    const search = this.#search, file = FollowedFile.from(entry.status.size);
+    if (entry.compression) return FollowedFile.passed(entry.status);
+    const { modified } = entry.status;
+    yield* orNull(DENIALS, search.attach(file, entry));
+    let packed: Entry | null | undefined;
+    try {
+      packed = yield* orNull(DENIALS, search.packedIfShredded(entry, modified));
+    } catch (error) {
+      file.close();
+      throw error;
+    }
+    if (!packed) return file.source ? file : FollowedFile.passed(entry.status);
+    file.close();
+    // It may have been listed before it was given its original's time.
+    const now = yield* syscall("stat", packed.filePath);
+    return FollowedFile.passed(now ?? packed.status);
   }
 
   *#wake(file: FollowedFile, filePath: FilePath): Steps<void> {
@@ -195,7 +222,7 @@ export class Trail {
     const found = (yield* search.find(file, allows)) ??
       (isFinished ? null : yield* search.findAnywhere(file, allows));
     yield* search.confirm();
-    if (found) yield* search.attach(file, found.entry);
+    if (found) yield* search.reattach(file, found);
     if (found && found.entry === search.listing.live) file.liveId = file.id;
     file.isLost = false;
     file.restsAt = null;
