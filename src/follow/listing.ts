@@ -38,6 +38,8 @@ export interface Home {
   readonly archive?: string;
 }
 
+export const SECOND = 1_000_000_000n;
+const MILLISECOND = 1_000_000n;
 /** A directory of more names is not searched for a file with a name of any form. */
 const MAX_NEIGHBOURS = 5000;
 
@@ -55,6 +57,15 @@ function* ifVisible<T>(fallback: T, steps: Steps<T>): Steps<T> {
 
 function byTime(a: Entry, b: Entry): number {
   return Number(a.status.modified - b.status.modified);
+}
+
+/** A tool that keeps the time of a file that it compresses may round it down. */
+export function predates(
+  { status, compression }: Entry,
+  time: bigint,
+): boolean {
+  const step = status.modified % SECOND === 0n ? SECOND : MILLISECOND;
+  return status.modified + (compression ? step : 0n) < time;
 }
 
 /** Negative if `a` is the older of two files of one scheme. */

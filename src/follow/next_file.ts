@@ -7,6 +7,7 @@ import { compareAges, type Entry } from "./listing.ts";
 import { Patience, WAITS } from "./patience.ts";
 import { STAGING } from "./rotated_names.ts";
 import type { Search } from "./search.ts";
+import { gzipIfShredded } from "./shredding.ts";
 
 /** A copy is given this much longer to be synced, in bytes a millisecond. */
 const SLOW_DISK = 10_000;
@@ -73,8 +74,8 @@ export class NextFile {
       found = yield* search.findAnywhere(last, isRotated);
     }
     const at = found?.entry;
-    if (last) this.#raiseFloor(last.print.modified);
-    if (at) this.#raiseFloor(at.status.modified);
+    if (last) this.raiseFloor(last.print.modified);
+    if (at) this.raiseFloor(at.status.modified);
     const next = (yield* this.#nextRotated(last, at)) ?? search.listing.live;
     if (!next) return null;
     const isLive = next === search.listing.live, isNext = isLive && isKnown;
@@ -99,11 +100,16 @@ export class NextFile {
       this.#report(
         "unreadable",
         `"${
-          nameOf(entry)
+          nameOf(next)
         }" was skipped; it must be readable, and plain or gzipped`,
       );
     }
     return file;
+  }
+
+  /** Takes the files written before `time` for old. */
+  raiseFloor(time: bigint): void {
+    if (this.#floor === undefined || time > this.#floor) this.#floor = time;
   }
 
   *#nextRotated(
@@ -173,33 +179,29 @@ export class NextFile {
     );
   }
 
-  /** Opens `entry`, or its compressed form if it is being shredded. */
+  /** Opens `entry`, or its gzip if it is being shredded. */
   *#attach(
     entry: Entry,
     since: bigint,
   ): Steps<{ file: FollowedFile; entry: Entry }> {
     const search = this.#search, file = FollowedFile.passed(entry.status);
     yield* search.attach(file, entry);
-    let packed: Entry | undefined;
+    let gzip: Entry | undefined;
     try {
-      packed = yield* search.packedIfShredded(entry, since);
+      gzip = yield* gzipIfShredded(search, entry, since);
       yield* search.confirm();
     } catch (error) {
       file.close();
       throw error;
     }
-    if (!packed) return { file, entry };
+    if (!gzip) return { file, entry };
     file.close();
-    return yield* this.#attach(packed, since);
-  }
-
-  #raiseFloor(time: bigint): void {
-    if (this.#floor === undefined || time > this.#floor) this.#floor = time;
+    return yield* this.#attach(gzip, since);
   }
 
   #pass(entries: Entry[]): void {
     const trusted = entries.filter(({ rotated }) => rotated?.trusted);
-    for (const { status } of trusted) this.#raiseFloor(status.modified);
+    for (const { status } of trusted) this.raiseFloor(status.modified);
     const atFloor = `@${this.#floor}`;
     const keys = trusted.flatMap(({ status: { id, modified } }) => [
       `${id}@${modified}`,

@@ -22,11 +22,12 @@ import {
   list,
   type Listing,
   listNeighbours,
+  predates,
+  SECOND,
 } from "./listing.ts";
 import { Patience, WAITS } from "./patience.ts";
 import type { Source, Sources } from "./source.ts";
 
-const SECOND = 1_000_000_000n, MILLISECOND = 1_000_000n;
 /** A copy can bear a time before that of the last write to its original. */
 const EARLIER_FILES_TRIED = 3;
 /** And one that lacks that write can bear a time just after it. */
@@ -36,12 +37,6 @@ export interface Found {
   readonly entry: Entry;
   /** If not, it is a copy that was made before the last bytes came. */
   readonly isWhole: boolean;
-}
-
-/** A tool that keeps the time of a file that it compresses may round it down. */
-function predates({ status, compression }: Entry, time: bigint): boolean {
-  const step = status.modified % SECOND === 0n ? SECOND : MILLISECOND;
-  return status.modified + (compression ? step : 0n) < time;
 }
 
 /** Finds a log's files, whatever they are called by now. */
@@ -86,28 +81,15 @@ export class Search {
     return file.source !== null;
   }
 
-  /** Throws `ESTALE` if what was found whole has been overwritten since. */
+  /** Throws `ESTALE` if a plain file has been overwritten since it was found. */
   *reattach(file: FollowedFile, { entry, isWhole }: Found): Steps<void> {
-    if (!(yield* this.attach(file, entry)) && isWhole) throw this.#stale();
+    const isAttached = yield* this.attach(file, entry);
+    if (!isAttached && isWhole && !entry.compression) throw this.#stale();
   }
 
-  /**
-   * Gives the compressed form of `original`, if logrotate has begun to shred that.
-   * It does so from the start, once the other is whole, so ask after a first read.
-   * One from before `since` was left by an earlier file of that name.
-   */
-  *packedIfShredded(original: Entry, since: bigint): Steps<Entry | undefined> {
-    const packed = this.listing.rotated.find(({ filePath, compression }) =>
-      filePath.absolute === `${original.filePath.absolute}.${compression}`
-    );
-    if (!packed || predates(packed, since)) return;
-    if (packed.compression !== "gz") {
-      return predates(packed, original.status.modified) ? packed : undefined;
-    }
-    const head = yield* this.#using(original, null, readHead);
-    const trueHead = yield* this.#using(packed, null, readHead);
-    const differs = head && trueHead?.some((byte, i) => byte !== head[i]);
-    return differs ? packed : undefined;
+  /** Gives `null` if it cannot be read. */
+  headOf(entry: Entry): Steps<Uint8Array | null> {
+    return this.#using(entry, null, readHead);
   }
 
   compare(print: Fingerprint, entry: Entry): Steps<Likeness> {

@@ -8,6 +8,7 @@ import { GzipSource } from "./gzip_source.ts";
 import type { Entry } from "./listing.ts";
 import { WAITS } from "./patience.ts";
 import { Search } from "./search.ts";
+import { gzipIfShredded, wasShreddedUnread } from "./shredding.ts";
 import type { Source, Sources } from "./source.ts";
 import { NextFile } from "./next_file.ts";
 
@@ -160,24 +161,15 @@ export class Trail {
       return empty.close();
     }
     // It has left the path, so only shredding can have taken from what it held.
-    if (now && (yield* this.#isShredded(empty, now.id))) empty.close();
-    else this.files.push(empty);
+    const isShredded = now &&
+      (yield* wasShreddedUnread(this.#search, empty, this.files.at(-1)));
+    if (isShredded) {
+      this.#nextFile.raiseFloor(empty.print.modified);
+      empty.close();
+    } else this.files.push(empty);
     this.#empty = null;
     this.#expectedId = undefined;
     this.#listedAt = -Infinity;
-  }
-
-  /** Of a file that was empty at the last look, and has this id by now. */
-  *#isShredded(file: FollowedFile, id: string): Steps<boolean> {
-    const source = file.source!, { modified } = source.status;
-    // With its first bytes known, a read notices any later shredding.
-    yield* file.attach(source);
-    const { rotated } = yield* this.#search.begin();
-    const entry = rotated.find(({ status }) => status.id === id);
-    const packed = entry &&
-      (yield* this.#search.packedIfShredded(entry, modified));
-    const now = yield* source.inspect();
-    return !!packed || now.size === 0 && now.modified !== modified;
   }
 
   *#atEndOf(entry: Entry): Steps<FollowedFile> {
@@ -185,18 +177,18 @@ export class Trail {
     if (entry.compression) return FollowedFile.passed(entry.status);
     const { modified } = entry.status;
     yield* orNull(DENIALS, search.attach(file, entry));
-    let packed: Entry | null | undefined;
+    let gzip: Entry | null | undefined;
     try {
-      packed = yield* orNull(DENIALS, search.packedIfShredded(entry, modified));
+      gzip = yield* orNull(DENIALS, gzipIfShredded(search, entry, modified));
     } catch (error) {
       file.close();
       throw error;
     }
-    if (!packed) return file.source ? file : FollowedFile.passed(entry.status);
+    if (!gzip) return file.source ? file : FollowedFile.passed(entry.status);
     file.close();
     // It may have been listed before it was given its original's time.
-    const now = yield* syscall("stat", packed.filePath);
-    return FollowedFile.passed(now ?? packed.status);
+    const now = yield* syscall("stat", gzip.filePath);
+    return FollowedFile.passed(now ?? gzip.status);
   }
 
   *#wake(file: FollowedFile, filePath: FilePath): Steps<void> {

@@ -167,24 +167,73 @@ for (const [name, watch] of Object.entries(FOLLOWERS)) {
       });
     }
 
-    it("reports a file whose copy it cannot unpack, and gives no noise", async () => {
-      using dir = scratch();
-      await using follower = await pausedBefore(dir, watch);
-      age(dir.file("log.1.xz", "packed"), 40);
-      overwrite(dir.file("log.1"));
-      await follower.gets("c");
-      assertEquals(follower.gaps, ["unreadable"]);
-    });
+    for (const stage of ["overwritten", "emptied"] as const) {
+      it(`finds a file that it opened empty in an olddir, ${stage}`, async () => {
+        using dir = scratch();
+        fs.mkdirSync(dir.file("old"));
+        const moved = dir.file("old/log"), path = dir.file("log", "");
+        age(dir.file("old/log.1", "a\n"), 60), compress(`${moved}.1`);
+        age(path, 50);
+        await using follower = watch(path);
+        add(path, "b");
+        fs.renameSync(path, moved);
+        rotate(moved, 40);
+        STAGES[stage](`${moved}.1`);
+        add(path, "c");
+        await follower.gets("b", "c");
+        assertEquals(follower.gaps, []);
+      });
+    }
   });
 
   describe(`${name} keeps to the original`, () => {
-    it("if a copy that it cannot unpack is being written", async () => {
+    it("if a copy that it cannot unpack lacks a late line", async () => {
       using dir = scratch();
       await using follower = await pausedBefore(dir, watch);
-      dir.file("log.1.xz", "pack");
+      age(dir.file("log.1.xz", "pack"), 40);
       await follower.gets("b", "late", "c");
       assertEquals(follower.gaps, []);
     });
+
+    it("that it opened empty, if the gzip is still that of the file before", async () => {
+      using dir = scratch();
+      const path = secondLog(dir, "");
+      age(`${path}.1.gz`, 45);
+      await using follower = watch(path);
+      add(path, "b");
+      fs.renameSync(path, `${path}.1`);
+      add(path, "c");
+      await follower.gets("b", "c");
+    });
+
+    // Each lacks one sign of a file that was filled, shredded and removed.
+    for (
+      const [fate, flags, text, gzipAge] of [
+        ["moved", "w", "", -1],
+        ["removed", "w", "early\n", -1],
+        ["removed", "a", "", -1],
+        ["removed", "w", "", 55],
+      ] as const
+    ) {
+      it(`for a late writer: ${[fate, flags, text.trim(), gzipAge]}`, async () => {
+        using dir = scratch();
+        const path = secondLog(dir, "");
+        await using follower = watch(path);
+        const writer = fs.openSync(path, flags);
+        fs.mkdirSync(dir.file("far/away"), { recursive: true });
+        if (text) fs.writeSync(writer, text);
+        if (fate === "removed") fs.unlinkSync(path);
+        else fs.renameSync(path, dir.file("far/away/log"));
+        fs.renameSync(`${path}.1.gz`, `${path}.2.gz`);
+        fs.writeFileSync(`${path}.1.gz`, gzipSync(""));
+        age(`${path}.1.gz`, gzipAge);
+        add(path, "c");
+        await follower.gets(...text ? ["early"] : [], "c");
+        fs.writeSync(writer, "late\n");
+        fs.closeSync(writer);
+        await follower.gets("late");
+      });
+    }
 
     const whole = gzipSync("b\n");
     for (
@@ -206,3 +255,21 @@ for (const [name, watch] of Object.entries(FOLLOWERS)) {
     }
   });
 }
+
+describe("followLines does not take for shredding", () => {
+  it("a gzip that is damaged just after its checkpoint", async () => {
+    using dir = scratch();
+    const path = dir.file("log", "a\n");
+    age(path, 60);
+    const after = await checkpointAfter(path, "a");
+    const rest = gzipSync("b\n").subarray(0, 11);
+    fs.writeFileSync(`${path}.1.gz`, gzipSync("a\n"));
+    fs.appendFileSync(`${path}.1.gz`, rest);
+    fs.unlinkSync(path);
+    add(path, "c");
+    await using follower = lines(path, { after });
+    await follower.gets("c");
+    // Which gaps depends on how far the runtime inflates ahead.
+    assert(follower.gaps.length > 0);
+  });
+});
